@@ -1,0 +1,183 @@
+"""A site file together with the files that it names."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from adapters.series_file import Timing, read_outages, read_series, read_timing
+from adapters.table import Table, read_table
+from config.errors import InputError
+from config.fields import SeriesFile
+from config.grid import Grid
+from config.loader import KeyPath, SiteFile, load_site
+from model.calendar import Calendar
+from model.microgrid import Microgrid, Records
+from model.outages import DailyOutages, Outage, OutageSchedule
+from model.series import HOUR_S, Series
+from model.tariff import Tariff, demand_prices
+
+_MOST_OUTPUT_PER_KW = 1.5  # cold, bright days take PV past its rating, but not this far
+_STANDBY_DRAW_PER_KW = 0.02  # an idle inverter's own use shows as slightly negative output
+
+
+@dataclass(frozen=True)
+class FileSeries:
+    """A series with the place that it came from."""
+
+    keys: KeyPath
+    column: str
+    table: Table
+    timing: Timing
+    series: Series
+
+    def error_at(self, time_s: float, message: str) -> InputError:
+        row = min(int(np.searchsorted(self.timing.starts_s, time_s)), len(self.table.rows) - 1)
+        return self.table.error(row, f"column '{self.column}' {message}")
+
+
+@dataclass(frozen=True)
+class SiteData:
+    file: SiteFile
+    microgrid: Microgrid
+    records: Records
+    sources: list[FileSeries]
+    notes: list[str]  # what was assumed, to be told to the user
+
+    def period_s(self, start: date | None = None, end: date | None = None) -> tuple[float, float]:
+        """The span to work on, checked against the data: these dates, else the site's, else all the data."""
+        calendar, period = self.microgrid.calendar, self.file.site.period
+        start, end = start or period.start, end or period.end
+        if not (self.sources or (start and end)):
+            raise self.file.error(["period"], "no series has dates. Add 'period' with a start and an end.")
+        # The load, when it is a file, comes first.
+        start_s = calendar.midnight_s(start) if start else self.sources[0].series.start_s
+        end_s = calendar.midnight_s(end) if end else self.sources[0].series.end_s
+        if end_s <= start_s:
+            span = f"{self._show(start_s)} to {self._show(end_s)}"
+            raise self.file.error(["period"], f"{span} is empty. Choose a start before the end, which is excluded.")
+        for source in self.sources:
+            self._check_covers(source, start_s, end_s)
+        return start_s, end_s
+
+    def _check_covers(self, source: FileSeries, start_s: float, end_s: float) -> None:
+        series = source.series
+        if series.start_s > start_s or series.end_s < end_s:
+            raise self.file.error(
+                source.keys,
+                f"{source.table.path} covers {self._show(series.start_s)} to {self._show(series.end_s)}, but "
+                f"the period is {self._show(start_s)} to {self._show(end_s)}. "
+                "Choose a period within the data, or add the missing rows.",
+            )
+        missing = np.isnan(series.values) & (series.edges_s[1:] > start_s) & (series.edges_s[:-1] < end_s)
+        if missing.any():
+            gap_s = series.edges_s[missing.argmax()]
+            fix = "Fill the gap, or choose a period that leaves it out."
+            raise source.error_at(gap_s, f"has no value for {self._show(gap_s)}. {fix}")
+
+    def _show(self, time_s: float) -> str:
+        return f"{self.microgrid.calendar.moment(time_s):%Y-%m-%d %H:%M}"
+
+
+def read_site(path: Path) -> SiteData:
+    file = load_site(path)
+    site, calendar = file.site, Calendar(file.site.timezone)
+    reader = _Reader(file, calendar)
+    load_kw = reader.load(site.load.series)
+    step_s = (site.control.step_minutes or 0) * 60 or _default_step_s(reader.sources)
+    output_per_kw = {
+        name: reader.output([kind, name, "output_per_kw"], group.output_per_kw)
+        for kind, groups in (("pv", site.pv), ("wind", site.wind))
+        for name, group in groups.items()
+    }
+    grid = site.grid or Grid(import_limit_kw=0)
+    tariff = Tariff(
+        calendar,
+        base_price=reader.series(["grid", "tariff", "price_per_kwh"], grid.tariff.price_per_kwh),
+        export_price=reader.series(["grid", "tariff", "export_price_per_kwh"], grid.tariff.export_price_per_kwh),
+        periods=tuple(grid.tariff.periods),
+        demand_price_by_window_s=demand_prices(grid.tariff.demand_charges, step_s),
+    )
+    microgrid = Microgrid(
+        name=site.name,
+        currency=site.currency,
+        calendar=calendar,
+        step_s=step_s,
+        control=site.control,
+        lost_load_cost_per_kwh=site.load.lost_load_cost_per_kwh,
+        has_grid=site.grid is not None,
+        import_limit_kw=grid.import_limit_kw,
+        export_limit_kw=grid.export_limit_kw,
+        tariff=tariff,
+        renewables=site.pv | site.wind,
+        solar_names=frozenset(site.pv),
+        batteries=site.batteries,
+        gensets=site.gensets,
+    )
+    records = Records(load_kw, output_per_kw, reader.outages(grid))
+    return SiteData(file, microgrid, records, reader.sources, reader.notes)
+
+
+def _default_step_s(load_sources: list[FileSeries]) -> int:
+    """The load file's own step, where that is whole minutes and divides an hour."""
+    step_s = load_sources[0].timing.step_s if load_sources else HOUR_S
+    if step_s % 60 == 0 and HOUR_S % step_s == 0:
+        return int(step_s)
+    return HOUR_S if step_s > HOUR_S else 15 * 60
+
+
+@dataclass
+class _Reader:
+    """Reads each file once, however many series it holds."""
+
+    file: SiteFile
+    calendar: Calendar
+    sources: list[FileSeries] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _parsed: dict[tuple[Path, str], tuple[Table, Timing]] = field(default_factory=dict)
+
+    def series(self, keys: KeyPath, source: float | SeriesFile) -> Series:
+        if not isinstance(source, SeriesFile):
+            return Series.constant(source)
+        path = self.file.resolve([*keys, "file"], source.file)
+        table, timing = self._parsed.get((path, source.stamps)) or (read_table(path), None)
+        if fault := table.column_fault(source.column):
+            raise self.file.error([*keys, "column"], fault)
+        timing = timing or read_timing(table, source.stamps, self.calendar.zone)
+        self._parsed[path, source.stamps] = table, timing
+        self.sources.append(FileSeries(keys, source.column, table, timing, read_series(table, timing, source)))
+        return self.sources[-1].series
+
+    def load(self, source: float | SeriesFile) -> Series:
+        keys = ["load", "series"]
+        series = self.series(keys, source)
+        self._refuse(keys, series, series.values < 0, "is negative. Give the site's use, not its net import.")
+        return series
+
+    def output(self, keys: KeyPath, source: float | SeriesFile) -> Series:
+        series = self.series(keys, source)
+        too_high = "is too high for output per kW installed. Divide by the plant's kW, or set 'scale' to do so."
+        self._refuse(keys, series, series.values > _MOST_OUTPUT_PER_KW, too_high)
+        too_low = "is negative. If the meter counts output as negative, give 'scale' a minus sign."
+        self._refuse(keys, series, series.values < -_STANDBY_DRAW_PER_KW, too_low)
+        if negatives := int((series.values < 0).sum()):
+            self.notes.append(f"{negatives} slightly negative values of {keys[1]}'s output are read as zero.")
+        return Series(series.edges_s, series.values.clip(min=0))
+
+    def outages(self, grid: Grid) -> OutageSchedule:
+        dated: list[Outage] = []
+        for number, source in enumerate(grid.outages):
+            if source.file is not None:
+                table = read_table(self.file.resolve(["grid", "outages", number, "file"], source.file))
+                dated += read_outages(table, source.notice_hours, self.calendar.zone)
+        daily = (DailyOutages(tuple(each.daily), each.notice_hours) for each in grid.outages if each.daily)
+        return OutageSchedule(self.calendar, tuple(dated), tuple(daily))
+
+    def _refuse(self, keys: KeyPath, series: Series, wrong: np.ndarray, message: str) -> None:
+        if not wrong.any():
+            return
+        first = int(wrong.argmax())
+        if series.is_constant:
+            raise self.file.error(keys, f"{series.values[first]:g} {message}")
+        raise self.sources[-1].error_at(series.edges_s[first], f"gives {series.values[first]:g}, which {message}")

@@ -1,0 +1,1 @@
+"""The site file: its schema, its loader and the bundled example."""

@@ -1,0 +1,122 @@
+"""The site file's equipment: groups of identical units."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from config.fields import (
+    Count,
+    KeyProblem,
+    NonNegative,
+    NonNegativeSeriesSource,
+    Positive,
+    PositiveShare,
+    Section,
+    Share,
+    YearlyRate,
+)
+
+
+class Costs(Section):
+    capital_per_unit: NonNegative = 0.0
+    capital_trend: YearlyRate = 0.0
+    upkeep_per_unit_year: NonNegative = 0.0
+    life_years: Annotated[int, Field(gt=0)] | None = None
+
+
+class Buy(Section):
+    max_per_year: Count | None = None
+    max_total: Count | None = None
+
+
+class Group(Section):
+    units: Count
+    unit_kw: Positive
+    costs: Costs = Costs()
+    buy: Buy | None = None
+
+    @property
+    def rated_kw(self) -> float:
+        return self.units * self.unit_kw
+
+    @model_validator(mode="after")
+    def _check_purchase(self) -> Self:
+        if self.buy is None:
+            return self
+        if self.costs.life_years is None:
+            raise KeyProblem("buy", "a group that can be bought needs 'costs' with 'life_years'. Add them.")
+        if self.buy.max_total is not None and self.buy.max_total < self.units:
+            raise KeyProblem(
+                ("buy", "max_total"),
+                f"{self.buy.max_total} is below the {self.units} units installed, which count towards it. "
+                f"Raise it to at least {self.units}.",
+            )
+        return self
+
+
+class Renewable(Group):
+    output_per_kw: NonNegativeSeriesSource
+    self_limiting: bool = False
+    safe_limit_kw: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_safe_state(self) -> Self:
+        if self.self_limiting and self.safe_limit_kw is not None:
+            raise KeyProblem("safe_limit_kw", "a self-limiting inverter is released instead. Keep one key.")
+        return self
+
+
+class Battery(Group):
+    unit_kwh: Positive
+    soc_min: Share = 0.0
+    soc_max: Share = 1.0
+    soc_initial: Share | None = None
+    charge_efficiency: PositiveShare
+    discharge_efficiency: PositiveShare
+    wear_cost_per_kwh: NonNegative = 0.0
+    forms_grid: bool = True
+
+    @property
+    def capacity_kwh(self) -> float:
+        return self.units * self.unit_kwh
+
+    @property
+    def min_kwh(self) -> float:
+        return self.soc_min * self.capacity_kwh
+
+    @property
+    def max_kwh(self) -> float:
+        return self.soc_max * self.capacity_kwh
+
+    @property
+    def initial_kwh(self) -> float:
+        if self.soc_initial is None:
+            return (self.min_kwh + self.max_kwh) / 2
+        return self.soc_initial * self.capacity_kwh
+
+    @model_validator(mode="after")
+    def _check_charge_levels(self) -> Self:
+        if self.soc_min >= self.soc_max:
+            raise KeyProblem(
+                "soc_min", f"{self.soc_min:g} is not below soc_max ({self.soc_max:g}). Lower it, or raise that."
+            )
+        if self.soc_initial is not None and not self.soc_min <= self.soc_initial <= self.soc_max:
+            raise KeyProblem(
+                "soc_initial",
+                f"{self.soc_initial:g} lies outside soc_min and soc_max. "
+                f"Give a value from {self.soc_min:g} to {self.soc_max:g}.",
+            )
+        return self
+
+
+class Genset(Group):
+    parallel: bool = False
+    min_load: Share = 0.0
+    fuel_l_per_kwh: NonNegative
+    idle_fuel_l_per_kw_h: NonNegative = 0.0
+    fuel_price_per_l: NonNegative
+    start_cost: NonNegative = 0.0
+    min_up_minutes: NonNegative = 0.0
+    start_seconds: NonNegative = 60.0
+    cooldown_seconds: NonNegative = 180.0
+    grid_stable_seconds: NonNegative = 60.0

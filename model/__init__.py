@@ -1,0 +1,1 @@
+"""Physics and money, shared by the planner, the controller and the simulation."""

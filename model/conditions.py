@@ -1,0 +1,65 @@
+"""Everything that a dispatch must meet, on one set of steps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from model.microgrid import Microgrid, Records
+from model.outages import availability
+from model.series import Bools, Floats, Series, hours_of
+from model.tariff import Prices
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    edges_s: Floats
+    load_kw: Floats
+    output_per_kw: dict[str, Floats]
+    price_per_kwh: Floats
+    export_price_per_kwh: Floats
+    grid_up: Bools
+
+    @cached_property
+    def hours(self) -> Floats:
+        return hours_of(self.edges_s)
+
+    def __len__(self) -> int:
+        return len(self.load_kw)
+
+    def part(self, first: int, last: int) -> "Conditions":
+        return Conditions(
+            self.edges_s[first : last + 1],
+            self.load_kw[first:last],
+            {name: per_kw[first:last] for name, per_kw in self.output_per_kw.items()},
+            self.price_per_kwh[first:last],
+            self.export_price_per_kwh[first:last],
+            self.grid_up[first:last],
+        )
+
+
+def laid_on_steps(
+    edges_s: Floats, load_kw: Series, output_per_kw: dict[str, Series], prices: Prices, grid: Series
+) -> Conditions:
+    """Lay series on steps, which are split where an outage or a tariff period starts or ends."""
+    splits_s = [schedule.changes_s(edges_s[0], edges_s[-1]) for schedule in (grid, prices.period)]
+    edges_s = np.unique(np.concatenate([edges_s, *splits_s]))
+    return Conditions(
+        edges_s,
+        load_kw.mean_over(edges_s),
+        {name: series.mean_over(edges_s) for name, series in output_per_kw.items()},
+        prices.buy.mean_over(edges_s),
+        prices.sell.mean_over(edges_s),
+        grid.mean_over(edges_s) > 0.5,
+    )
+
+
+def recorded_availability(microgrid: Microgrid, records: Records, start_s: float, end_s: float) -> Series:
+    return availability(records.outages.between(start_s, end_s)) if microgrid.has_grid else Series.constant(0)
+
+
+def recorded_conditions(microgrid: Microgrid, records: Records, edges_s: Floats) -> Conditions:
+    start_s, end_s = edges_s[0], edges_s[-1]
+    grid = recorded_availability(microgrid, records, start_s, end_s)
+    prices = microgrid.tariff.prices(start_s, end_s)
+    return laid_on_steps(edges_s, records.load_kw, records.output_per_kw, prices, grid)

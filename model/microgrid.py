@@ -1,0 +1,77 @@
+"""A site as the models see it: what it has, and apart from that, what happened to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from config.assets import Battery, Genset, Group, Renewable
+from config.site import Control
+from model.calendar import Calendar
+from model.outages import OutageSchedule
+from model.series import Series
+from model.tariff import Tariff
+
+AnyGroup = TypeVar("AnyGroup", bound=Group)
+
+
+@dataclass(frozen=True)
+class Microgrid:
+    """Equipment, limits and prices: all that a controller may know in advance."""
+
+    name: str
+    currency: str
+    calendar: Calendar
+    step_s: int
+    control: Control
+    lost_load_cost_per_kwh: float
+    has_grid: bool
+    import_limit_kw: float
+    export_limit_kw: float
+    tariff: Tariff
+    renewables: dict[str, Renewable]
+    solar_names: frozenset[str]
+    batteries: dict[str, Battery]
+    gensets: dict[str, Genset]
+
+    @property
+    def groups(self) -> dict[str, Group]:
+        return {**self.renewables, **self.batteries, **self.gensets}
+
+    @property
+    def battery_forms_grid(self) -> bool:
+        return any(battery.forms_grid and battery.units for battery in self.batteries.values())
+
+    def with_units(self, units: Mapping[str, float]) -> "Microgrid":
+        """The same site with other numbers of units. The planner's search passes fractions."""
+
+        def resized(groups: dict[str, AnyGroup]) -> dict[str, AnyGroup]:
+            return {
+                name: group.model_copy(update={"units": units.get(name, group.units)})
+                for name, group in groups.items()
+            }
+
+        return replace(
+            self,
+            renewables=resized(self.renewables),
+            batteries=resized(self.batteries),
+            gensets=resized(self.gensets),
+        )
+
+    def with_prices_scaled(self, tariff_factor: float, fuel_factor: float) -> "Microgrid":
+        gensets = {
+            name: genset.model_copy(update={"fuel_price_per_l": genset.fuel_price_per_l * fuel_factor})
+            for name, genset in self.gensets.items()
+        }
+        return replace(self, tariff=self.tariff.scaled(tariff_factor), gensets=gensets)
+
+
+@dataclass(frozen=True)
+class Records:
+    """Load, sun, wind and outages as they turned out. A controller learns them only as they happen."""
+
+    load_kw: Series
+    output_per_kw: dict[str, Series]
+    outages: OutageSchedule
+
+    def with_load_scaled(self, factor: float) -> "Records":
+        return replace(self, load_kw=self.load_kw.scaled(factor))

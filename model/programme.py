@@ -1,0 +1,160 @@
+"""A Pyomo model, compiled once for HiGHS. Bounds and costs then change as vectors, and solves start warm."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike, NDArray
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+
+from model.dispatch import Key
+from model.series import Floats
+
+Columns = NDArray[np.int32]
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "threads": 1,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge recomputes its weights at each warm start
+    # On models this small, these heuristics cost more than the branching that they save.
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+
+
+class SolveError(RuntimeError):
+    """The solver stopped without a usable answer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A model's rows. Variables and constraints are found by their name and group, in step order."""
+
+    lp: highspy.HighsLp
+    columns: dict[Key, Columns]
+    rows: dict[Key, Columns]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    matrix: Matrix
+    objective: float
+    lower_bound: float
+    values: Floats
+    _raw: highspy.HighsSolution
+
+    def __getitem__(self, key: Key) -> Floats:
+        return self.values[self.matrix.columns[key]]
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self._raw.col_dual)
+
+    def duals(self, key: Key) -> Floats:
+        return np.array(self._raw.row_dual)[self.matrix.rows[key]]
+
+
+def compile_rows(model: Any) -> Matrix:
+    """Compile the constraints of a model whose components are indexed by (step) or (group, step)."""
+    variables = list(model.component_data_objects(pyo.Var))
+    # The compiler drops variables that appear nowhere, so this objective names them all.
+    model.every_variable = pyo.Objective(expr=pyo.quicksum(variables))
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None)
+    senses = np.array([row.bound_type for row in form.rows])
+    matrix, right_sides = form.A.tocsc(), np.array(form.rhs, float)
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.row_lower_ = np.where(senses <= 0, right_sides, -np.inf)
+    lp.row_upper_ = np.where(senses >= 0, right_sides, np.inf)
+    lp.col_cost_ = lp.col_lower_ = lp.col_upper_ = np.zeros(lp.num_col_)
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    constraints = [row.constraint for row in form.rows]
+    return Matrix(lp, _positions(model, pyo.Var, form.columns), _positions(model, pyo.Constraint, constraints))
+
+
+def _positions(model: Any, kind: Any, compiled: list[Any]) -> dict[Key, Columns]:
+    position_of = {id(element): position for position, element in enumerate(compiled)}
+    positions = defaultdict(list)
+    for component in model.component_objects(kind):
+        name = component.local_name
+        for index, element in component.items():
+            group = str(index[0]) if isinstance(index, tuple) else ""
+            positions[name, group].append(position_of[id(element)])
+    return {key: np.array(found, np.int32) for key, found in positions.items()}
+
+
+class Programme:
+    """One solver on a compiled matrix. Every variable is at least zero and free of cost until set."""
+
+    def __init__(self, matrix: Matrix, **options: Any) -> None:
+        self.matrix = matrix
+        self._highs: Any = highspy.Highs()
+        for option, value in {**_OPTIONS, **options}.items():
+            if self._highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
+                raise ValueError(f"HiGHS has no option {option}={value}")
+        self._highs.passModel(matrix.lp)
+        count = matrix.lp.num_col_
+        self._all = np.arange(count, dtype=np.int32)
+        self.lower, self.upper, self.cost = np.zeros(count), np.full(count, np.inf), np.zeros(count)
+
+    def __contains__(self, key: Key) -> bool:
+        return key in self.matrix.columns
+
+    def bound(self, key: Key, lower: ArrayLike, upper: ArrayLike, part: Any = slice(None)) -> None:
+        columns = self.matrix.columns[key][part]
+        self.lower[columns], self.upper[columns] = lower, upper
+
+    def add_cost(self, key: Key, cost: ArrayLike, part: Any = slice(None)) -> None:
+        self.cost[self.matrix.columns[key][part]] += cost
+
+    def add_row(self, columns: Columns, coefficients: Floats, at_least: float) -> None:
+        self._highs.addRow(at_least, np.inf, len(columns), columns, coefficients)
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def start_from(self, basis: Any) -> None:
+        self._highs.setBasis(basis)
+
+    def solve(self) -> Solution:
+        """The linear programme's optimum."""
+        self._run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            self._highs.clearSolver()  # a warm start can stall where a cold one does not
+            self._run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            raise self._failure()
+        return self._solution(self._highs.getObjectiveValue())
+
+    def solve_whole(self, whole: Columns, **options: Any) -> Solution:
+        """The best answer found, within the options' limits, with those columns whole numbers."""
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
+        basis = self.basis()
+        self._highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        try:
+            self._run()
+            info = self._highs.getInfo()
+            if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+                raise self._failure()
+            return self._solution(info.mip_dual_bound)
+        finally:
+            self._highs.changeColsIntegrality(len(whole), whole, np.zeros(len(whole), np.uint8))
+            if basis.valid:
+                self.start_from(basis)
+
+    def _run(self) -> None:
+        self._highs.changeColsBounds(len(self._all), self._all, self.lower, self.upper)
+        self._highs.changeColsCost(len(self._all), self._all, self.cost)
+        self._highs.run()
+
+    def _solution(self, lower_bound: float) -> Solution:
+        raw = self._highs.getSolution()
+        return Solution(self.matrix, self._highs.getObjectiveValue(), lower_bound, np.array(raw.col_value), raw)
+
+    def _failure(self) -> SolveError:
+        return SolveError(f"HiGHS stopped: {self._highs.modelStatusToString(self._highs.getModelStatus())}")

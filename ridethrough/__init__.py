@@ -1,0 +1,1 @@
+"""The command line and the gateway service. The Python modules are internal."""
