@@ -24,12 +24,16 @@ class Timing:
 def read_timing(table: Table, stamps: str, zone: ZoneInfo) -> Timing:
     """From the first column. Rows rise in time at one step, and may have gaps."""
     if len(table.rows) < 2:
-        raise InputError(f"{table.path}, line 1: a series needs at least two rows under its header. Add them.")
+        raise InputError(
+            f"{table.path}, line 1: a series needs at least two rows under its header. Add them."
+        )
     moments = table.moments(table.header[0])
     written_gaps_s = np.abs(np.diff([as_written_s(moment) for moment in moments]))
     gaps_s, counts = np.unique(written_gaps_s[written_gaps_s > 0], return_counts=True)
     if not len(gaps_s):
-        raise table.error(1, "every row has the same time. Put the date and time together in the first column.")
+        raise table.error(
+            1, "every row has the same time. Put the date and time together in the first column."
+        )
     step_s = float(gaps_s[counts.argmax()])
     if stamps == "start":
         return Timing(_instants_s(table, moments, step_s, zone), step_s)
@@ -69,12 +73,10 @@ def _instants_s(table: Table, moments: list[datetime], step_s: float, zone: Zone
 
 def read_series(table: Table, timing: Timing, source: SeriesFile) -> Series:
     """Rows that are absent, like cells that are empty, become NaN."""
-    edges_s = np.union1d(timing.starts_s, timing.starts_s + timing.step_s)
-    values = np.full(len(edges_s) - 1, np.nan)
-    values[np.searchsorted(edges_s, timing.starts_s)] = table.numbers(source.column) * source.scale
+    values = table.numbers(source.column) * source.scale
     if np.isnan(values).all():
         raise table.error(0, f"column '{source.column}' is empty. Fill it, or name another.")
-    return Series(edges_s, values)
+    return Series.from_intervals(timing.starts_s, timing.starts_s + timing.step_s, values)
 
 
 def read_outages(table: Table, notice_hours: float | None, zone: ZoneInfo) -> list[Outage]:

@@ -12,6 +12,7 @@ from config.errors import InputError
 from config.fields import SeriesFile
 from config.grid import Grid
 from config.loader import KeyPath, SiteFile, load_site
+from config.site import Planning
 from model.calendar import Calendar
 from model.microgrid import Microgrid, Records
 from model.outages import DailyOutages, Outage, OutageSchedule
@@ -45,6 +46,13 @@ class SiteData:
     sources: list[FileSeries]
     notes: list[str]  # what was assumed, to be told to the user
 
+    def planning(self) -> Planning:
+        if self.file.site.planning is None:
+            raise self.file.error(
+                ["planning"], "plans need this section. Add it, with 'years' and 'discount_rate'."
+            )
+        return self.file.site.planning
+
     def period_s(self, start: date | None = None, end: date | None = None) -> tuple[float, float]:
         """The span to work on, checked against the data: these dates, else the site's, else all the data."""
         calendar, period = self.microgrid.calendar, self.file.site.period
@@ -56,7 +64,9 @@ class SiteData:
         end_s = calendar.midnight_s(end) if end else self.sources[0].series.end_s
         if end_s <= start_s:
             span = f"{self._show(start_s)} to {self._show(end_s)}"
-            raise self.file.error(["period"], f"{span} is empty. Choose a start before the end, which is excluded.")
+            raise self.file.error(
+                ["period"], f"{span} is empty. Choose a start before the end, which is excluded."
+            )
         for source in self.sources:
             self._check_covers(source, start_s, end_s)
         return start_s, end_s
@@ -95,7 +105,9 @@ def read_site(path: Path) -> SiteData:
     tariff = Tariff(
         calendar,
         base_price=reader.series(["grid", "tariff", "price_per_kwh"], grid.tariff.price_per_kwh),
-        export_price=reader.series(["grid", "tariff", "export_price_per_kwh"], grid.tariff.export_price_per_kwh),
+        export_price=reader.series(
+            ["grid", "tariff", "export_price_per_kwh"], grid.tariff.export_price_per_kwh
+        ),
         periods=tuple(grid.tariff.periods),
         demand_price_by_window_s=demand_prices(grid.tariff.demand_charges, step_s),
     )
@@ -146,7 +158,9 @@ class _Reader:
             raise self.file.error([*keys, "column"], fault)
         timing = timing or read_timing(table, source.stamps, self.calendar.zone)
         self._parsed[path, source.stamps] = table, timing
-        self.sources.append(FileSeries(keys, source.column, table, timing, read_series(table, timing, source)))
+        self.sources.append(
+            FileSeries(keys, source.column, table, timing, read_series(table, timing, source))
+        )
         return self.sources[-1].series
 
     def load(self, source: float | SeriesFile) -> Series:
@@ -157,7 +171,9 @@ class _Reader:
 
     def output(self, keys: KeyPath, source: float | SeriesFile) -> Series:
         series = self.series(keys, source)
-        too_high = "is too high for output per kW installed. Divide by the plant's kW, or set 'scale' to do so."
+        too_high = (
+            "is too high for output per kW installed. Divide by the plant's kW, or set 'scale' to do so."
+        )
         self._refuse(keys, series, series.values > _MOST_OUTPUT_PER_KW, too_high)
         too_low = "is negative. If the meter counts output as negative, give 'scale' a minus sign."
         self._refuse(keys, series, series.values < -_STANDBY_DRAW_PER_KW, too_low)
@@ -180,4 +196,6 @@ class _Reader:
         first = int(wrong.argmax())
         if series.is_constant:
             raise self.file.error(keys, f"{series.values[first]:g} {message}")
-        raise self.sources[-1].error_at(series.edges_s[first], f"gives {series.values[first]:g}, which {message}")
+        raise self.sources[-1].error_at(
+            series.edges_s[first], f"gives {series.values[first]:g}, which {message}"
+        )

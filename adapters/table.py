@@ -73,7 +73,9 @@ def read_table(path: Path) -> Table:
     try:
         numbered = [(reader.line_num, row) for row in reader if any(map(str.strip, row))]
     except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: not valid CSV ({error}). Check the quotes.") from error
+        raise InputError(
+            f"{path}, line {reader.line_num}: not valid CSV ({error}). Check the quotes."
+        ) from error
     if not numbered:
         raise InputError(f"{path}, line 1: the file is empty. Its first row should name the columns.")
     header = [name.strip() for name in numbered[0][1]]

@@ -98,7 +98,8 @@ class Battery(Group):
     def _check_charge_levels(self) -> Self:
         if self.soc_min >= self.soc_max:
             raise KeyProblem(
-                "soc_min", f"{self.soc_min:g} is not below soc_max ({self.soc_max:g}). Lower it, or raise that."
+                "soc_min",
+                f"{self.soc_min:g} is not below soc_max ({self.soc_max:g}). Lower it, or raise that.",
             )
         if self.soc_initial is not None and not self.soc_min <= self.soc_initial <= self.soc_max:
             raise KeyProblem(

@@ -22,7 +22,7 @@ from config.grid import Grid
 SITE_FORMAT = 1
 GROUP_KINDS = ("pv", "wind", "batteries", "gensets")
 # A group of one of these names would share a column or a topic with the site itself.
-RESERVED_NAMES = ("load", "grid", "grid_import", "grid_export", "unserved", "dumped")
+RESERVED_NAMES = ("load", "grid", "grid_import", "grid_export", "grid_unforeseen", "unserved", "dumped")
 Port = Annotated[int, Field(ge=1, le=65535)]
 
 
@@ -68,7 +68,9 @@ class Control(Section):
         if self.step_minutes and 60 % self.step_minutes:
             raise KeyProblem("step_minutes", "must divide an hour. Use 5, 10, 15, 30 or 60, say.")
         if self.replan_minutes > self.horizon_hours * 60:
-            raise KeyProblem("replan_minutes", "is longer than the horizon. Lower it, or raise horizon_hours.")
+            raise KeyProblem(
+                "replan_minutes", "is longer than the horizon. Lower it, or raise horizon_hours."
+            )
         return self
 
 

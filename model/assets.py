@@ -35,17 +35,23 @@ def output_range_kw(genset: Genset, running: int) -> tuple[float, float]:
 
 
 def fuel_l_per_h(genset: Genset, output_kw: Amount, running: Amount) -> Amount:
-    litres: Amount = genset.fuel_l_per_kwh * output_kw + genset.idle_fuel_l_per_kw_h * genset.unit_kw * running
+    litres: Amount = (
+        genset.fuel_l_per_kwh * output_kw + genset.idle_fuel_l_per_kw_h * genset.unit_kw * running
+    )
     return litres
+
+
+def fuel_cost_per_h(genset: Genset, output_kw: float, running: float) -> float:
+    return fuel_l_per_h(genset, output_kw, running) * genset.fuel_price_per_l
 
 
 def marginal_cost_per_kwh(genset: Genset) -> float:
     """What one more kWh costs from a unit that is running anyway."""
-    return fuel_l_per_h(genset, 1.0, 0.0) * genset.fuel_price_per_l
+    return fuel_cost_per_h(genset, 1.0, 0.0)
 
 
 def full_load_cost_per_kwh(genset: Genset) -> float:
-    return fuel_l_per_h(genset, genset.unit_kw, 1.0) * genset.fuel_price_per_l / genset.unit_kw
+    return fuel_cost_per_h(genset, genset.unit_kw, 1.0) / genset.unit_kw
 
 
 def may_run(genset: Genset, grid_up: Any) -> Any:

@@ -56,7 +56,9 @@ def power_flows(model: Any, microgrid: Microgrid, layout: Layout) -> None:
 
 def power_balance(model: Any, microgrid: Microgrid, layout: Layout) -> None:
     def rule(model: Any, step: int) -> Any:
-        supply_kw = model.import_kw[step] + _clean_kw(model, microgrid, step) + _genset_kw(model, microgrid, step)
+        supply_kw = (
+            model.import_kw[step] + _clean_kw(model, microgrid, step) + _genset_kw(model, microgrid, step)
+        )
         use_kw = model.served_kw[step] + model.export_kw[step]
         use_kw += sum(model.charge_kw[name, step] for name in microgrid.batteries)
         return supply_kw == use_kw + (model.dumped_kw[step] if hasattr(model, "dumped_kw") else 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.assets import fuel_l_per_h
+from model.assets import fuel_cost_per_h, fuel_l_per_h
 from model.conditions import Conditions
 from model.dispatch import DUMPED, EXPORT, IMPORT, UNSERVED, Dispatch, Key
 from model.microgrid import Microgrid
@@ -47,8 +47,8 @@ def rates(microgrid: Microgrid, conditions: Conditions) -> list[Rate]:
         listed.append(Rate("wear", ("discharge_kw", name), battery.wear_cost_per_kwh * hours))
     for name, genset in microgrid.gensets.items():
         listed += [
-            Rate("fuel", ("genset_kw", name), fuel_l_per_h(genset, 1.0, 0.0) * genset.fuel_price_per_l * hours),
-            Rate("fuel", ("running", name), fuel_l_per_h(genset, 0.0, 1.0) * genset.fuel_price_per_l * hours),
+            Rate("fuel", ("genset_kw", name), fuel_cost_per_h(genset, 1.0, 0.0) * hours),
+            Rate("fuel", ("running", name), fuel_cost_per_h(genset, 0.0, 1.0) * hours),
             Rate("starts", ("starts", name), np.full(len(hours), genset.start_cost)),
         ]
     return listed
@@ -71,7 +71,10 @@ def bill(dispatch: Dispatch) -> Bill:
     for window_s, price in microgrid.tariff.demand_price_by_window_s.items():
         cost["demand"] += price * float(monthly_peaks_kw(dispatch, window_s).sum())
     fuel_l = sum(
-        float(fuel_l_per_h(genset, dispatch["genset_kw", name], dispatch["running", name]) @ dispatch.conditions.hours)
+        float(
+            fuel_l_per_h(genset, dispatch["genset_kw", name], dispatch["running", name])
+            @ dispatch.conditions.hours
+        )
         for name, genset in microgrid.gensets.items()
     )
     return Bill(

@@ -20,7 +20,9 @@ class MeritOrder:
     least_kw: dict[str, float] = field(default_factory=dict)
     blocks: list[tuple[float, str, float]] = field(default_factory=list)  # price, device, kW
 
-    def offer(self, device: str, least_kw: float, most_kw: float, steps: Iterable[tuple[float, float]]) -> None:
+    def offer(
+        self, device: str, least_kw: float, most_kw: float, steps: Iterable[tuple[float, float]]
+    ) -> None:
         """Add a device's range, cut into `steps` of (up to this power, at this price) with rising prices."""
         reached_kw = self.least_kw[device] = least_kw
         for up_to_kw, price in steps:

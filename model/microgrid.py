@@ -75,3 +75,10 @@ class Records:
 
     def with_load_scaled(self, factor: float) -> "Records":
         return replace(self, load_kw=self.load_kw.scaled(factor))
+
+    def before(self, time_s: float) -> "Records":
+        def cut(series: Series) -> Series:
+            return series if series.is_constant else series.cut_to(series.start_s, time_s)
+
+        per_kw = {name: cut(series) for name, series in self.output_per_kw.items()}
+        return replace(self, load_kw=cut(self.load_kw), output_per_kw=per_kw)

@@ -16,6 +16,11 @@ class Outage(NamedTuple):
     end_s: float
     announced_s: float = -FOREVER_S
 
+    @property
+    def is_foreseen(self) -> bool:
+        """Whether it was known in time to charge a battery for it."""
+        return self.announced_s <= self.start_s - HOUR_S
+
 
 @dataclass(frozen=True)
 class DailyOutages:
@@ -39,6 +44,26 @@ class OutageSchedule:
             flips_s = edges_s[np.flatnonzero(np.diff(down, prepend=False, append=False))]
             outages += [with_notice(*span, rule.notice_hours) for span in flips_s.reshape(-1, 2).tolist()]
         return sorted(outage for outage in outages if outage.end_s > start_s and outage.start_s < end_s)
+
+
+class Announcements:
+    """A schedule as a controller comes to know it."""
+
+    _AHEAD_DAYS = 9  # beyond the longest horizon
+
+    def __init__(self, schedule: OutageSchedule) -> None:
+        self._schedule = schedule
+        self._day: float | None = None
+        self._in_sight: list[Outage] = []
+
+    def known_at(self, time_s: float) -> list[Outage]:
+        # The view moves a day at a time, so that a standing timetable does not look like hourly news.
+        if self._day != (day := time_s // DAY_S):
+            self._day, self._in_sight = (
+                day,
+                self._schedule.between(day * DAY_S, (day + self._AHEAD_DAYS) * DAY_S),
+            )
+        return [outage for outage in self._in_sight if outage.announced_s <= time_s < outage.end_s]
 
 
 def with_notice(start_s: float, end_s: float, notice_hours: float | None) -> Outage:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import inf
 
 from model.assets import may_run, output_range_kw, power_range_kw, stored_gain_kwh
+from model.conditions import Conditions
 from model.dispatch import DUMPED, EXPORT, IMPORT, UNSERVED, Key
 from model.merit import GRID, MeritOrder
 from model.microgrid import Microgrid
@@ -44,6 +45,14 @@ def initial_state(microgrid: Microgrid, time_s: float, grid_up: bool) -> State:
     )
 
 
+def present_in(microgrid: Microgrid, conditions: Conditions, step: int) -> Present:
+    available_kw = {
+        name: float(conditions.output_per_kw[name][step]) * group.rated_kw
+        for name, group in microgrid.renewables.items()
+    }
+    return Present(float(conditions.load_kw[step]), available_kw)
+
+
 def is_live(microgrid: Microgrid, grid_up: bool, running: dict[str, int]) -> bool:
     """Whether something holds the voltage, without which no inverter produces."""
     return grid_up or any(running.values()) or microgrid.battery_forms_grid
@@ -82,7 +91,9 @@ def settle(
         range_kw = power_range_kw(battery, state.stored_kwh[name], hours) if live else (0.0, 0.0)
         order.offer(name, *range_kw, [(setpoints.battery_kw[name], -1), (inf, 1)])
     for name, genset in microgrid.gensets.items():
-        order.offer(name, *output_range_kw(genset, running[name]), [(setpoints.genset_kw[name], -2), (inf, 2)])
+        order.offer(
+            name, *output_range_kw(genset, running[name]), [(setpoints.genset_kw[name], -2), (inf, 2)]
+        )
     for name in microgrid.renewables:
         order.offer(name, 0.0, present.available_kw[name] * live, [(setpoints.limit_kw[name], -3)])
     power_kw, unmet_kw, _ = order.meet(present.load_kw)

@@ -63,7 +63,9 @@ def compile_rows(model: Any) -> Matrix:
     variables = list(model.component_data_objects(pyo.Var))
     # The compiler drops variables that appear nowhere, so this objective names them all.
     model.every_variable = pyo.Objective(expr=pyo.quicksum(variables))
-    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None)
+    form = LinearStandardFormCompiler().write(
+        model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
+    )
     senses = np.array([row.bound_type for row in form.rows])
     matrix, right_sides = form.A.tocsc(), np.array(form.rhs, float)
     lp = highspy.HighsLp()
@@ -73,7 +75,9 @@ def compile_rows(model: Any) -> Matrix:
     lp.col_cost_ = lp.col_lower_ = lp.col_upper_ = np.zeros(lp.num_col_)
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
     constraints = [row.constraint for row in form.rows]
-    return Matrix(lp, _positions(model, pyo.Var, form.columns), _positions(model, pyo.Constraint, constraints))
+    return Matrix(
+        lp, _positions(model, pyo.Var, form.columns), _positions(model, pyo.Constraint, constraints)
+    )
 
 
 def _positions(model: Any, kind: Any, compiled: list[Any]) -> dict[Key, Columns]:
@@ -90,8 +94,8 @@ def _positions(model: Any, kind: Any, compiled: list[Any]) -> dict[Key, Columns]
 class Programme:
     """One solver on a compiled matrix. Every variable is at least zero and free of cost until set."""
 
-    def __init__(self, matrix: Matrix, **options: Any) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: Matrix, time_limit_s: float = np.inf, **options: Any) -> None:
+        self.matrix, self._time_limit_s = matrix, time_limit_s
         self._highs: Any = highspy.Highs()
         for option, value in {**_OPTIONS, **options}.items():
             if self._highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
@@ -150,11 +154,15 @@ class Programme:
     def _run(self) -> None:
         self._highs.changeColsBounds(len(self._all), self._all, self.lower, self.upper)
         self._highs.changeColsCost(len(self._all), self._all, self.cost)
+        # HiGHS sets its limit against a clock that runs on from solve to solve.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._time_limit_s)
         self._highs.run()
 
     def _solution(self, lower_bound: float) -> Solution:
         raw = self._highs.getSolution()
-        return Solution(self.matrix, self._highs.getObjectiveValue(), lower_bound, np.array(raw.col_value), raw)
+        return Solution(
+            self.matrix, self._highs.getObjectiveValue(), lower_bound, np.array(raw.col_value), raw
+        )
 
     def _failure(self) -> SolveError:
         return SolveError(f"HiGHS stopped: {self._highs.modelStatusToString(self._highs.getModelStatus())}")

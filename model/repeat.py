@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from model.calendar import Calendar
-from model.series import Floats, Series
+from model.series import Series
 
 _YEAR_DAYS = 365.2425
 
@@ -22,8 +22,8 @@ def repeated(series: Series, calendar: Calendar, start_s: float, end_s: float) -
         day_start_s, day_end_s = calendar.midnight_s(day), calendar.midnight_s(day + timedelta(days=1))
         shift_s = calendar.midnight_s(_like_day(day, whole_days)) - day_start_s if whole_days else 0.0
         day_edges_s = np.union1d(
-            _edges_within(series, day_start_s, day_end_s),
-            _edges_within(series, day_start_s + shift_s, day_end_s + shift_s) - shift_s,
+            series.edges_within(day_start_s, day_end_s),
+            series.edges_within(day_start_s + shift_s, day_end_s + shift_s) - shift_s,
         )
         own = series.mean_over(day_edges_s)
         edges.append(day_edges_s[:-1])
@@ -31,11 +31,6 @@ def repeated(series: Series, calendar: Calendar, start_s: float, end_s: float) -
     # The mean is left for the odd hour of a 25-hour day, and for a series shorter than a day.
     filled = np.nan_to_num(np.concatenate(values), nan=float(np.nanmean(series.values)))
     return Series(np.append(np.concatenate(edges), day_end_s), filled)
-
-
-def _edges_within(series: Series, start_s: float, end_s: float) -> Floats:
-    first, last = np.searchsorted(series.edges_s, [start_s, end_s])
-    return np.concatenate([[start_s], series.edges_s[first:last], [end_s]])
 
 
 def _whole_days(series: Series, calendar: Calendar) -> list[date]:

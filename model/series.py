@@ -26,6 +26,14 @@ class Series:
     def constant(cls, value: float) -> "Series":
         return cls(np.array([-FOREVER_S, FOREVER_S]), np.array([float(value)]))
 
+    @classmethod
+    def from_intervals(cls, starts_s: Floats, ends_s: Floats, values: Floats) -> "Series":
+        """What lies between the intervals is missing."""
+        edges_s = np.union1d(starts_s, ends_s)
+        laid = np.full(len(edges_s) - 1, np.nan)
+        laid[np.searchsorted(edges_s, starts_s)] = values
+        return cls(edges_s, laid)
+
     @property
     def is_constant(self) -> bool:
         return self.end_s == FOREVER_S
@@ -41,21 +49,31 @@ class Series:
     def scaled(self, factor: float) -> "Series":
         return Series(self.edges_s, self.values * factor)
 
+    def cut_to(self, start_s: float, end_s: float) -> "Series":
+        edges_s = self.edges_within(start_s, end_s)
+        return Series(edges_s, self.mean_over(edges_s))
+
+    def edges_within(self, start_s: float, end_s: float) -> Floats:
+        """Two moments, and this series' edges between them."""
+        first, last = (
+            np.searchsorted(self.edges_s, start_s, side="right"),
+            np.searchsorted(self.edges_s, end_s),
+        )
+        return np.concatenate([[start_s], self.edges_s[first:last], [end_s]])
+
     def mean_over(self, edges_s: Floats) -> Floats:
         """The mean in each step, which conserves energy. NaN where any part of the step is missing."""
         first = np.searchsorted(self.edges_s, edges_s[:-1], side="right") - 1
         last = np.searchsorted(self.edges_s, edges_s[1:], side="left") - 1
         means = self.values.take(first, mode="clip")
         if (first != last).any():
-            totals, missing_s = (np.diff(np.interp(edges_s, self.edges_s, sums)) for sums in self._running_sums)
+            totals, missing_s = (
+                np.diff(np.interp(edges_s, self.edges_s, sums)) for sums in self._running_sums
+            )
             mixed = np.where(missing_s > 0, np.nan, totals / np.diff(edges_s))
             means = np.where(first == last, means, mixed)
         means[(first < 0) | (last >= len(self.values))] = np.nan
         return means
-
-    def values_within(self, start_s: float, end_s: float) -> Floats:
-        first = max(0, int(np.searchsorted(self.edges_s, start_s, side="right")) - 1)
-        return self.values[first : np.searchsorted(self.edges_s, end_s)]
 
     def changes_s(self, start_s: float, end_s: float) -> Floats:
         """The moments strictly between two others at which the value changes."""

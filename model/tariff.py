@@ -57,7 +57,8 @@ class Tariff:
             base_price=self.base_price.scaled(factor),
             export_price=self.export_price.scaled(factor),
             periods=tuple(
-                rule.model_copy(update={"price_per_kwh": rule.price_per_kwh * factor}) for rule in self.periods
+                rule.model_copy(update={"price_per_kwh": rule.price_per_kwh * factor})
+                for rule in self.periods
             ),
             demand_price_by_window_s={
                 window_s: price * factor for window_s, price in self.demand_price_by_window_s.items()

@@ -1,0 +1,100 @@
+"""Outgoing payloads. Each says what its device is to do if no other follows."""
+
+from collections.abc import Callable
+from typing import Any
+
+from config.assets import Renewable
+from controller.plan import Plan
+from model.microgrid import Microgrid
+from model.plant import Setpoints
+
+Payload = dict[str, Any]
+PLAN_MESSAGE_FORMAT = 1
+_REPEAT_S = 5
+_DEAD_BAND = 0.005  # of a group's rating; a smaller change waits for the next repeat
+
+
+def setpoint_payloads(
+    microgrid: Microgrid, setpoints: Setpoints, reasons: dict[str, str], grid_up: bool
+) -> dict[str, Payload]:
+    payloads: dict[str, Payload] = {}
+    for name, kw in setpoints.battery_kw.items():
+        payloads[name] = {"kw": _kw(kw), "on_expiry": "release"}
+    for name, units in setpoints.running.items():
+        on_expiry = "release" if grid_up else "hold"
+        payloads[name] = {"running": units, "kw": _kw(setpoints.genset_kw[name]), "on_expiry": on_expiry}
+    for name, limit_kw in setpoints.limit_kw.items():
+        payloads[name] = {"limit_kw": _kw(limit_kw), **_limit_expiry(microgrid.renewables[name])}
+    return {name: {**payload, "reason": reasons[name]} for name, payload in payloads.items()}
+
+
+def _limit_expiry(source: Renewable) -> Payload:
+    if source.safe_limit_kw is not None:
+        return {"on_expiry": "limit", "safe_limit_kw": source.safe_limit_kw}
+    return {"on_expiry": "release" if source.self_limiting else "hold"}
+
+
+def plan_payload(plan: Plan) -> Payload:
+    microgrid, conditions = plan.dispatch.microgrid, plan.dispatch.conditions
+    columns = {name: (values.round(3) + 0.0).tolist() for name, values in plan.dispatch.columns().items()}
+    columns |= {
+        "price_per_kwh": conditions.price_per_kwh.tolist(),
+        "grid_available": conditions.grid_up.tolist(),
+    }
+    steps = [
+        {"time": microgrid.calendar.iso(start_s), **{name: values[step] for name, values in columns.items()}}
+        for step, start_s in enumerate(conditions.edges_s[:-1])
+    ]
+    return {"format": PLAN_MESSAGE_FORMAT, "time": steps[0]["time"], "steps": steps}
+
+
+def _kw(power_kw: float) -> float:
+    return round(power_kw, 3) + 0.0  # and never -0.0
+
+
+class Sender:
+    """Sends a setpoint when it changes, and repeats it well before it expires."""
+
+    def __init__(
+        self, microgrid: Microgrid, valid_s: float, send: Callable[[str, Payload, float], bool]
+    ) -> None:
+        self._microgrid, self._valid_s, self._send = microgrid, valid_s, send
+        self._sent: dict[str, tuple[float, Payload]] = {}
+
+    @property
+    def limits_kw(self) -> dict[str, float]:
+        return {
+            name: payload["limit_kw"] for name, (_, payload) in self._sent.items() if "limit_kw" in payload
+        }
+
+    def offer(self, payloads: dict[str, Payload], now_s: float) -> None:
+        for name, payload in payloads.items():
+            if self._is_due(name, payload, now_s):
+                self._dispatch(name, payload, now_s, now_s + self._valid_s)
+
+    def hold_gensets(self, now_s: float) -> None:
+        """With the site unseen, the grid may be down: what was asked to run must go on running."""
+        held = {"on_expiry": "hold", "reason": "the meters are silent, so it keeps running"}
+        self.offer(
+            {name: payload | held for name, (_, payload) in self._sent.items() if payload.get("running")},
+            now_s,
+        )
+
+    def release_batteries(self, now_s: float) -> None:
+        """Hand each battery back to its own backup logic, with a setpoint that has already expired."""
+        released = {"kw": 0.0, "on_expiry": "release", "reason": "released: the controller has stopped"}
+        for name in self._sent.keys() & self._microgrid.batteries.keys():
+            self._dispatch(name, released, now_s, now_s)
+
+    def _dispatch(self, name: str, payload: Payload, now_s: float, until_s: float) -> None:
+        if self._send(name, {**payload, "valid_until": self._microgrid.calendar.iso(until_s)}, now_s):
+            self._sent[name] = now_s, payload
+
+    def _is_due(self, name: str, payload: Payload, now_s: float) -> bool:
+        if name not in self._sent or not 0 <= now_s - self._sent[name][0] < _REPEAT_S:
+            return True
+        last, dead_band_kw = self._sent[name][1], _DEAD_BAND * self._microgrid.groups[name].rated_kw
+        return any(
+            abs(value - last[key]) > dead_band_kw if key in ("kw", "limit_kw") else value != last[key]
+            for key, value in payload.items()
+        )

@@ -1,0 +1,62 @@
+"""The report of a plan: what to buy, and the cash flow."""
+
+from datetime import date
+from typing import Any
+
+import plotly.graph_objects as go
+
+from adapters.reports.page import GRID_COLOUR, INK, LOST_COLOUR, chart, group_colours, label, render
+from adapters.reports.words import describe_purchases
+from model.microgrid import Microgrid
+from planner.investment_plan import InvestmentPlan, PlannedYear
+
+_COLOURS = (INK, "#9aa4b1", GRID_COLOUR, "#d55e00", LOST_COLOUR, "#009e73")
+
+
+def plan_report(plan: InvestmentPlan, microgrid: Microgrid, start_date: date, notes: list[str]) -> str:
+    flows = [_cash_flow(year) for year in plan.years]
+    return render(
+        "plan.html",
+        site=microgrid,
+        plan=plan,
+        start_date=start_date,
+        purchases=describe_purchases(microgrid, plan.purchases),
+        flows=flows,
+        notes=notes,
+        fleet_chart=chart(_fleet_figure(plan, microgrid), "fleet", 320),
+        cash_chart=chart(_cash_figure(flows, microgrid.currency), "cash", 360),
+    )
+
+
+def _cash_flow(year: PlannedYear) -> dict[str, float]:
+    cost = year.bill.cost
+    return {
+        "Purchases": year.capital,
+        "Upkeep and wear": year.upkeep + cost["wear"],
+        "Grid": cost["energy"] + cost["export"] + cost["demand"],
+        "Fuel": cost["fuel"] + cost["starts"],
+        "Lost load": cost["lost_load"],
+        "Life left": -year.salvage,
+    }
+
+
+def _fleet_figure(plan: InvestmentPlan, microgrid: Microgrid) -> Any:
+    figure, colours = go.Figure(), group_colours(microgrid)
+    for name, group in microgrid.groups.items():
+        rated_kw = [year.fleet[name] * group.unit_kw for year in plan.years]
+        figure.add_bar(y=rated_kw, name=label(name), marker_color=colours[name], hovertemplate="%{y:,.0f} kW")
+    return figure.update_layout(
+        xaxis={"title": "Year", "dtick": 1}, yaxis_title="kW in service", showlegend=True
+    )
+
+
+def _cash_figure(flows: list[dict[str, float]], currency: str) -> Any:
+    figure = go.Figure()
+    for item, colour in zip(flows[0], _COLOURS, strict=True):
+        if any(round(flow[item]) for flow in flows):
+            figure.add_bar(
+                y=[flow[item] for flow in flows], name=item, marker_color=colour, hovertemplate="%{y:,.0f}"
+            )
+    return figure.update_layout(
+        barmode="relative", xaxis={"title": "Year", "dtick": 1}, yaxis_title=label(f"Cost, {currency}")
+    )

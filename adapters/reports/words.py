@@ -1,0 +1,58 @@
+"""Amounts and equipment in words, for the terminal and the reports alike."""
+
+from collections import defaultdict
+
+from model.conditions import Conditions
+from model.investment import Purchase
+from model.ledger import Bill
+from model.microgrid import Microgrid
+
+ITEM_LABELS = {
+    "energy": "Energy bought",
+    "export": "Energy sold",
+    "demand": "Demand charges",
+    "fuel": "Fuel",
+    "starts": "Genset starts",
+    "wear": "Battery wear",
+    "lost_load": "Lost load",
+}
+
+
+def amount(value: float) -> str:
+    """Cents only where they matter."""
+    digits = 0 if abs(value) >= 10_000 else 2
+    return f"{round(value, digits) + 0.0:,.{digits}f}"
+
+
+def money(value: float, currency: str) -> str:
+    return f"{amount(value)} {currency}"
+
+
+def bill_rows(bill: Bill, currency: str) -> list[tuple[str, str]]:
+    items = {**{ITEM_LABELS[item]: cost for item, cost in bill.cost.items()}, "Total": bill.total}
+    return [(label, f"{round(cost, 2) + 0.0:,.2f} {currency}") for label, cost in items.items()]
+
+
+def describe_units(microgrid: Microgrid, name: str, units: int) -> str:
+    if name in microgrid.batteries:
+        kind, size = "battery", f"{units * microgrid.batteries[name].unit_kwh:,.6g} kWh"
+    else:
+        kind = "genset" if name in microgrid.gensets else "PV" if name in microgrid.solar_names else "wind"
+        size = f"{units * microgrid.groups[name].unit_kw:,.6g} kW"
+    return f"{units:,} x {name} ({kind}, {size})"
+
+
+def describe_fleet(microgrid: Microgrid) -> list[str]:
+    return [describe_units(microgrid, name, group.units) for name, group in microgrid.groups.items()]
+
+
+def describe_purchases(microgrid: Microgrid, purchases: list[Purchase]) -> dict[int, str]:
+    by_year = defaultdict(list)
+    for year, name, units in purchases:
+        by_year[year].append(describe_units(microgrid, name, units))
+    return {year: ", ".join(bought) for year, bought in sorted(by_year.items())}
+
+
+def describe_span(microgrid: Microgrid, conditions: Conditions) -> str:
+    start, end = (f"{microgrid.calendar.moment(conditions.edges_s[at]):%Y-%m-%d %H:%M}" for at in (0, -1))
+    return f"{start.removesuffix(' 00:00')} to {end.removesuffix(' 00:00')}"

@@ -1,0 +1,19 @@
+"""What a policy wants, in a form that still holds when the forecast misses: an order of merit."""
+
+from dataclasses import dataclass
+
+Steps = list[tuple[float, float]]  # (up to this power into the site in kW, at this price); both rise
+
+
+@dataclass(frozen=True, slots=True)
+class Intent:
+    """The fast loop meets the load from the cheapest power first. Sun and wind cost nothing.
+
+    Below zero power, a step's price is what selling or charging is worth: it goes on while cheaper
+    power is to be had. A rule uses ranks where the MPC uses money.
+    """
+
+    grid: Steps
+    batteries: dict[str, Steps]
+    genset_price: dict[str, float]
+    running: dict[str, int]  # the fast loop adds units where the load or a minimum run needs them

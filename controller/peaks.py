@@ -1,0 +1,112 @@
+"""What a higher monthly peak really costs, seen from inside a one-day window.
+
+A kW of peak is paid for once and then serves the rest of the month. Its net cost is its price less what
+it will save on those days, and that is learnt by dispatching the last fortnight at the coming prices.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from controller.history import GRID_UP, LOAD
+from controller.outlook import SHORTEST_FAR_STEP_S, Outlook
+from controller.plan import Situation
+from controller.window import ModelCache, without_arbitrage
+from model.conditions import Conditions
+from model.constraints import IDEAL, Layout
+from model.microgrid import Microgrid
+from model.operation import pose
+from model.programme import Programme
+from model.series import DAY_S, Floats, Series
+
+_SAMPLE_DAYS = 14
+_NET_SHARES = np.array([0.0, 0.25, 0.5, 0.75])  # of its price, that a kW costs at each learnt level
+# What a kW costs up to the peak so far, then up to each level, then beyond. Even the likely peak costs a
+# little, since the rest of the month may not need it.
+_TIER_SHARES = np.array([0.0, 0.02, 0.125, 0.375, 0.625, 0.875])
+_TIERS = len(_TIER_SHARES)
+
+
+def peak_tiers(model: Any, microgrid: Microgrid, layout: Layout) -> None:
+    """Each month's peak is bought in tiers."""
+    windows_s, months = list(microgrid.tariff.demand_price_by_window_s), range(layout.months[-1] + 1)
+    model.peak_tier_kw = pyo.Var(windows_s, months, range(_TIERS))
+
+    def rule(model: Any, window_s: int, month: int) -> Any:
+        return model.peak_kw[window_s, month] == sum(
+            model.peak_tier_kw[window_s, month, at] for at in range(_TIERS)
+        )
+
+    model.peak_bought = pyo.Constraint(windows_s, months, rule=rule)
+
+
+class PeakAdviser:
+    def __init__(self, microgrid: Microgrid) -> None:
+        self._microgrid, self._models = microgrid, ModelCache(microgrid, IDEAL)
+        self._learnt_for: tuple[Any, ...] = ()
+        self._levels_kw: dict[int, Floats] = {}
+
+    def pose(self, programme: Programme, situation: Situation, outlook: Outlook, layout: Layout) -> Floats:
+        """Price the peaks in tiers. Returns, for each step, the import that costs next to no demand charge."""
+        free_kw = np.full(len(layout.months), self._microgrid.import_limit_kw)
+        for demand in situation.demands:
+            price = self._microgrid.tariff.demand_price_by_window_s[demand.window_s]
+            next_month_kw, *levels_kw = self._levels(situation, outlook)[demand.window_s]
+            tops_kw = np.full((layout.months[-1] + 1, _TIERS), next_month_kw)
+            tops_kw[:, 0], tops_kw[:, -1] = 0.0, np.inf
+            tops_kw[0, :-1] = np.maximum.accumulate([demand.peak_kw, *levels_kw])
+            peak, tiers = ("peak_kw", str(demand.window_s)), ("peak_tier_kw", str(demand.window_s))
+            programme.add_cost(peak, -price)
+            programme.bound(peak, demand.peak_kw, np.inf, 0)
+            programme.bound(tiers, 0, np.diff(tops_kw, prepend=0).ravel())
+            programme.add_cost(tiers, np.tile(price * _TIER_SHARES, len(tops_kw)))
+            free_kw = np.minimum(free_kw, tops_kw[list(layout.months), 1])
+        return free_kw
+
+    def _levels(self, situation: Situation, outlook: Outlook) -> dict[int, Floats]:
+        """The best peak for a whole month, then the levels at which a kW costs each net share."""
+        microgrid, now_s = self._microgrid, situation.start.state.time_s
+        midnight_s = microgrid.calendar.midnight_s(microgrid.calendar.moment(now_s).date())
+        has_a_day = np.count_nonzero(~np.isnan(situation.past[LOAD].values)) * microgrid.step_s >= DAY_S
+        if self._learnt_for != (learnt_for := (midnight_s, has_a_day or now_s // 3600)):
+            sample = without_arbitrage(self._sample(situation, outlook, midnight_s))
+            layout = replace(Layout.of(microgrid, sample.edges_s, cyclic=True), months=(0,) * len(sample))
+            programme = self._models.get(layout)
+            days_left = max(0.5, (situation.demands[0].month_end_s - now_s) / DAY_S - 1)
+            levels_kw: dict[int, list[float]] = {demand.window_s: [] for demand in situation.demands}
+            for share in (_SAMPLE_DAYS / 30, *(_SAMPLE_DAYS / days_left * (1 - _NET_SHARES))):
+                pose(programme, microgrid, sample, None)
+                for window_s, price in microgrid.tariff.demand_price_by_window_s.items():
+                    programme.add_cost(("peak_kw", str(window_s)), (share - 1) * price)
+                solution = programme.solve()
+                for window_s, found in levels_kw.items():
+                    found.append(solution["peak_kw", str(window_s)][0])
+            self._learnt_for, self._levels_kw = (
+                learnt_for,
+                {key: np.array(kw) for key, kw in levels_kw.items()},
+            )
+        return self._levels_kw
+
+    def _sample(self, situation: Situation, outlook: Outlook, midnight_s: float) -> Conditions:
+        """The last fortnight laid on the next. The forecast's day stands in where nothing was seen."""
+        microgrid = self._microgrid
+        step_s = max(microgrid.step_s, SHORTEST_FAR_STEP_S)
+        edges_s = midnight_s + np.arange(_SAMPLE_DAYS * DAY_S // step_s + 1.0) * step_s
+        per_day, elapsed = DAY_S // step_s, int((situation.start.state.time_s - midnight_s) // step_s) + 1
+
+        def seen_or(signal: str, expected: Series) -> Floats:
+            seen = situation.past[signal].mean_over(edges_s - _SAMPLE_DAYS * DAY_S)
+            day = np.roll(expected.mean_over(edges_s[elapsed : elapsed + per_day + 1]), elapsed)
+            return np.where(np.isnan(seen), np.tile(day, _SAMPLE_DAYS), seen)
+
+        prices = microgrid.tariff.prices(edges_s[0], edges_s[-1])
+        return Conditions(
+            edges_s,
+            seen_or(LOAD, outlook.forecasts[LOAD].expected),
+            {name: seen_or(name, outlook.forecasts[name].expected) for name in microgrid.renewables},
+            prices.buy.mean_over(edges_s),
+            prices.sell.mean_over(edges_s),
+            seen_or(GRID_UP, outlook.grid) > 0.5,
+        )

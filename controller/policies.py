@@ -1,0 +1,29 @@
+"""The policies by name."""
+
+from collections.abc import Callable
+
+from controller import rules
+from controller.controller import Controller
+from controller.foresight import Foresight
+from controller.mpc import Mpc
+from model.conditions import Conditions
+from model.microgrid import Microgrid, Records
+
+
+def controller_for(policy: str, microgrid: Microgrid, records: Records, conditions: Conditions) -> Controller:
+    """A controller to simulate. Only `perfect` is handed what will happen."""
+    has_outages = bool(records.outages.dated or records.outages.daily)
+    makers: dict[str, Callable[[], Controller]] = {
+        "mpc": lambda: Controller(microgrid, rules.backup(microgrid), Mpc(microgrid)),
+        "backup": lambda: Controller(microgrid, rules.backup(microgrid)),
+        "time-of-use": lambda: Controller(microgrid, rules.time_of_use(microgrid, has_outages)),
+        "load-following": lambda: Controller(microgrid, rules.load_following(microgrid)),
+        "cycle-charging": lambda: Controller(microgrid, rules.cycle_charging(microgrid)),
+        "perfect": lambda: Controller(microgrid, rules.backup(microgrid), Foresight(microgrid, conditions)),
+    }
+    return makers[policy]()
+
+
+def live_controller(microgrid: Microgrid, first_guess: Records, tick_s: float) -> Controller:
+    """The `mpc` policy for a gateway, which may start with no history at all."""
+    return Controller(microgrid, rules.backup(microgrid), Mpc(microgrid, first_guess), tick_s)

@@ -1,0 +1,125 @@
+"""Why each setpoint is what it is, in words for the person who looks after the site."""
+
+import numpy as np
+
+from controller.controller import Controller
+from controller.plan import Plan
+from model.dispatch import IMPORT
+from model.plant import Present, Setpoints, State
+
+_IDLE_SHARE = 0.005  # of a group's rating
+
+
+def reasons_for(
+    controller: Controller, state: State, present: Present, setpoints: Setpoints
+) -> dict[str, str]:
+    teller = _Teller(controller, state, present, setpoints)
+    return {
+        **{name: teller.battery(name) for name in setpoints.battery_kw},
+        **{name: teller.genset(name) for name in setpoints.running},
+        **{name: teller.source(name) for name in setpoints.limit_kw},
+    }
+
+
+class _Teller:
+    def __init__(self, controller: Controller, state: State, present: Present, setpoints: Setpoints) -> None:
+        self._microgrid, self._state, self._present, self._setpoints = (
+            controller.microgrid,
+            state,
+            present,
+            setpoints,
+        )
+        self._plan = controller.plan
+        self._step = controller.plan.step_at(state) if controller.plan else None
+        self._outage = next(
+            (each for each in controller.outages if each.start_s <= state.time_s < each.end_s), None
+        )
+        self._net_load_kw = present.load_kw - sum(present.available_kw.values())
+        self._import_kw = self._net_load_kw - sum(
+            [*setpoints.battery_kw.values(), *setpoints.genset_kw.values()]
+        )
+
+    def battery(self, name: str) -> str:
+        power_kw, battery = self._setpoints.battery_kw[name], self._microgrid.batteries[name]
+        is_idle = abs(power_kw) <= _IDLE_SHARE * battery.rated_kw
+        if not is_idle and self._net_load_kw <= power_kw * 0.99 < 0:
+            return "storing spare sun and wind"
+        if not self._state.grid_up:
+            if is_idle:
+                return "standing by, with nothing to give or store"
+            return (
+                f"carrying the site{self._through()}" if power_kw > 0 else "storing the genset's spare power"
+            )
+        if self._plan is None or self._step is None:
+            return "keeping full for backup, until there is a plan"
+        if is_idle:
+            is_empty = self._state.stored_kwh[name] <= battery.min_kwh + _IDLE_SHARE * battery.capacity_kwh
+            return (
+                "waiting for a better time to charge" if is_empty else f"holding its charge {self._use(name)}"
+            )
+        return f"charging {self._use(name)}" if power_kw < 0 else self._discharging(self._plan, self._step)
+
+    def genset(self, name: str) -> str:
+        units, genset = self._setpoints.running[name], self._microgrid.gensets[name]
+        if not units:
+            return (
+                "not needed" if self._state.usable[name] else "out of Auto or at fault, so not asked to run"
+            )
+        if units > self._state.running[name]:
+            return f"starting, to carry the site{self._through()}"
+        if self._setpoints.genset_kw[name] <= _IDLE_SHARE * genset.unit_kw:
+            return "running unloaded, until it can safely stop"
+        if self._state.grid_up:
+            return "running beside the grid, to keep the import or its cost down"
+        return f"carrying the site{self._through()}"
+
+    def source(self, name: str) -> str:
+        if self._setpoints.limit_kw[name] >= self._present.available_kw[name]:
+            return "free to produce all that the site can take"
+        if any(self._setpoints.genset_kw.values()):
+            return "held back, to keep the genset loaded"
+        return "held back: there is nowhere worthwhile for more power to go"
+
+    def _through(self) -> str:
+        if self._state.grid_up or not self._microgrid.has_grid:
+            return ""
+        return (
+            f" until the grid returns at {self._clock(self._outage.end_s)}"
+            if self._outage
+            else " through a blackout"
+        )
+
+    def _discharging(self, plan: Plan, step: int) -> str:
+        if self._import_kw >= 0.99 * (cap_kw := _caps_kw(plan)[step]):
+            return f"holding the import at {cap_kw:,.0f} kW"
+        if self._import_kw < -1:
+            return "selling at a good price"
+        return f"sparing grid power at {plan.dispatch.conditions.price_per_kwh[step]:.4g} {self._microgrid.currency} per kWh"
+
+    def _use(self, name: str) -> str:
+        """What the plan does with this charge, before the battery is next lower than it is now."""
+        assert self._plan and self._step is not None
+        dispatch, step = self._plan.dispatch, self._step
+        conditions, stored_kwh = dispatch.conditions, dispatch["stored_kwh", name]
+        giving = dispatch.power_kw(name) > _IDLE_SHARE * self._microgrid.batteries[name].rated_kw
+        giving[: step + 1] = False
+        spent = giving & (stored_kwh < self._state.stored_kwh[name] - 1e-6)
+        giving[int(np.append(spent, True).argmax()) + 1 :] = False
+        if (in_blackout := giving & ~conditions.grid_up).any():
+            start = np.flatnonzero(conditions.grid_up[: in_blackout.argmax()])[-1] + 1
+            return f"for the {self._clock(conditions.edges_s[start])} blackout"
+        if not giving.any():
+            return "as a reserve"
+        first = int(giving.argmax())
+        if dispatch[IMPORT][first] >= 0.99 * _caps_kw(self._plan)[first]:
+            return f"to hold down the import from {self._clock(conditions.edges_s[first])}"
+        return f"for the dearer hours from {self._clock(conditions.edges_s[first])}"
+
+    def _clock(self, time_s: float) -> str:
+        moment, now = (self._microgrid.calendar.moment(at_s) for at_s in (time_s, self._state.time_s))
+        return f"{moment:%H:%M}" if abs(time_s - now.timestamp()) < 20 * 3600 else f"{moment:%a %H:%M}"
+
+
+def _caps_kw(plan: Plan) -> np.ndarray:
+    limit_kw = np.full(len(plan.dispatch.conditions), plan.dispatch.microgrid.import_limit_kw)
+    return np.asarray(np.min([limit_kw, *plan.import_cap_kw.values()], axis=0))

@@ -1,0 +1,94 @@
+"""Solving one window of the operating model with whole gensets: what `mpc` and `perfect` share."""
+
+from collections import OrderedDict
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from controller.plan import Plan
+from model.conditions import Conditions
+from model.constraints import Family, Layout
+from model.microgrid import Microgrid
+from model.operation import build, read_dispatch
+from model.programme import Columns, Programme, Solution
+
+_KEPT_MODELS = 200
+_WHOLE_TOLERANCE = 1e-6
+
+
+class ModelCache:
+    """Compiled models by layout. A site's windows come in few shapes, so nearly every solve is warm."""
+
+    def __init__(self, microgrid: Microgrid, families: Iterable[Family], **options: Any) -> None:
+        self._microgrid, self._families, self._options = microgrid, tuple(families), options
+        self._programmes: OrderedDict[Layout, Programme] = OrderedDict()
+
+    def get(self, layout: Layout) -> Programme:
+        if layout not in self._programmes:
+            self._programmes[layout] = Programme(
+                build(self._microgrid, layout, self._families), **self._options
+            )
+            if len(self._programmes) > _KEPT_MODELS:
+                self._programmes.popitem(last=False)
+        self._programmes.move_to_end(layout)
+        return self._programmes[layout]
+
+
+def without_arbitrage(conditions: Conditions) -> Conditions:
+    """A meter cannot buy and sell at once, but a linear model would wherever selling pays more."""
+    sell = np.minimum(conditions.export_price_per_kwh, conditions.price_per_kwh)
+    return replace(conditions, export_price_per_kwh=sell)
+
+
+def needs_whole_units(microgrid: Microgrid) -> list[str]:
+    """The genset groups that a fraction of a running unit would flatter."""
+    return [
+        name
+        for name, genset in microgrid.gensets.items()
+        if genset.units
+        and (
+            genset.min_load
+            or genset.idle_fuel_l_per_kw_h
+            or genset.start_cost
+            or not microgrid.battery_forms_grid
+        )
+    ]
+
+
+def running_columns(programme: Programme, microgrid: Microgrid, steps: int) -> Columns:
+    """The counts of running units, in the first steps, that must be whole."""
+    parts = [programme.matrix.columns["running", name][:steps] for name in needs_whole_units(microgrid)]
+    return np.concatenate([np.empty(0, np.int32), *parts])
+
+
+def solve_committed(programme: Programme, executed: Columns, near: Columns, **limits: Any) -> Solution:
+    """Solve the relaxation, and branch on the near steps only if a step to be executed is fractional."""
+    solution = programme.solve()
+    counts = solution.values[executed]
+    if np.all(np.abs(counts - counts.round()) < _WHOLE_TOLERANCE):
+        return solution
+    whole = programme.solve_whole(near, **limits).values[near].round()
+    programme.lower[near] = programme.upper[near] = whole
+    return programme.solve()  # a MILP has no duals
+
+
+def plan_from(
+    solution: Solution, microgrid: Microgrid, conditions: Conditions, layout: Layout, review_s: float
+) -> Plan:
+    dispatch = read_dispatch(solution, microgrid, conditions)
+    for name, genset in microgrid.gensets.items():
+        # Where running is free, the solver's count is arbitrary: run what the output needs.
+        is_counted = name in needs_whole_units(microgrid)
+        units = dispatch["running", name] if is_counted else dispatch["genset_kw", name] / genset.unit_kw
+        dispatch.flows["running", name] = np.ceil(units - _WHOLE_TOLERANCE).clip(min=0)
+    return Plan(
+        dispatch,
+        worth_per_kwh={name: solution.duals(("storage", name)) for name in microgrid.batteries},
+        import_cap_kw={
+            window_s: solution["peak_kw", str(window_s)][list(layout.months)]
+            for window_s in microgrid.tariff.demand_price_by_window_s
+        },
+        review_s=review_s,
+    )

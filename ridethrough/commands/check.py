@@ -1,0 +1,41 @@
+"""`ridethrough check`."""
+
+from pathlib import Path
+
+from adapters.reports.words import describe_fleet, describe_span
+from adapters.site_data import read_site
+from model.conditions import recorded_conditions
+from model.outages import merged
+from ridethrough import terminal
+
+
+def check(site: Path, json: bool) -> None:
+    data = read_site(site)
+    microgrid, notes = data.microgrid, list(data.notes)
+    summary = {
+        "site": microgrid.name,
+        "step_minutes": microgrid.step_s // 60,
+        "fleet": {name: group.units for name, group in microgrid.groups.items()},
+    }
+    lines = [f"{site} is valid.", *(f"  {line}" for line in describe_fleet(microgrid))]
+    if data.sources or data.file.site.period.start or data.file.site.period.end:
+        start_s, end_s = data.period_s()
+        conditions = recorded_conditions(
+            microgrid, data.records, microgrid.calendar.edges_s(start_s, end_s, microgrid.step_s)
+        )
+        load_kwh, peak_kw = float(conditions.load_kw @ conditions.hours), float(conditions.load_kw.max())
+        outages = len(merged(data.records.outages.between(start_s, end_s)))
+        dark_hours = float(conditions.hours[~conditions.grid_up].sum()) if microgrid.has_grid else 0.0
+        summary |= {"start": microgrid.calendar.iso(start_s), "end": microgrid.calendar.iso(end_s)}
+        summary |= {"load_kwh": load_kwh, "peak_kw": peak_kw, "outages": outages, "outage_hours": dark_hours}
+        lines += [
+            f"  period: {describe_span(microgrid, conditions)}, in {microgrid.step_s // 60}-minute steps",
+            f"  load: {load_kwh:,.0f} kWh, peak {peak_kw:,.1f} kW",
+            f"  grid: {outages:,} outages, {dark_hours:,.1f} hours down"
+            if microgrid.has_grid
+            else "  grid: none",
+        ]
+    else:
+        notes.append("No series has dates, so 'simulate' and 'plan' need a 'period'. 'run' does not.")
+    terminal.note(notes)
+    terminal.finish(summary | {"notes": notes}, lines, json)

@@ -1,0 +1,73 @@
+"""`ridethrough demo`."""
+
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from adapters.example_site import LIVE_DAYS, write_example_site
+from adapters.mqtt.broker import embedded_broker
+from adapters.plan_file import read_plan
+from adapters.reports.words import money
+from adapters.results import prepare_folder
+from adapters.site_data import read_site
+from adapters.store import Store
+from model.dispatch import Dispatch
+from model.ledger import bill
+from model.microgrid import Microgrid, Records
+from planner.investment_plan import DEFAULT_GAP
+from ridethrough import terminal
+from ridethrough.commands.plan import plan_lines, write_plan
+from ridethrough.commands.simulate import run_policy, write_dispatch
+from ridethrough.rehearsal import rehearse
+
+_GENERATED = "This clinic is invented: its load, sun and outages are generated, not measured."
+_PLAN_REPORT = "plan-report.html"
+
+
+def demo(out: Path, json: bool) -> None:
+    prepare_folder(out)
+    data = read_site(write_example_site(out))
+    plan, plan_fields = write_plan(data, out, DEFAULT_GAP, [_GENERATED], _PLAN_REPORT)
+    microgrid, records = read_plan(out / "plan.json", data).site_in(0)
+    live = _run_live(microgrid, records, data.period_s(*LIVE_DAYS))
+    fields = write_dispatch(live, "mpc", out, [_GENERATED])
+    ours, theirs = bill(live), bill(backup := run_policy("backup", microgrid, records, live.conditions))
+    # The two runs end with different charges, and a fair comparison pays for the difference.
+    refill_price = float(live.conditions.price_per_kwh.min())
+    refill = sum(
+        (backup["stored_kwh", name][-1] - live["stored_kwh", name][-1])
+        * refill_price
+        / battery.charge_efficiency
+        for name, battery in microgrid.batteries.items()
+    )
+    saved, currency = theirs.total - ours.total - float(refill), microgrid.currency
+    dark_hours = live.conditions.hours[~live.conditions.grid_up].sum()
+    lines = [
+        *plan_lines(data, plan),
+        "",
+        f"Year 0's fleet then ran for {(LIVE_DAYS[1] - LIVE_DAYS[0]).days} days over MQTT, with {dark_hours:g} hours of blackouts:",
+        f"  Ridethrough: {money(ours.total, currency)}, {ours.unserved_kwh:,.1f} kWh of load lost",
+        f"  backup rule: {money(theirs.total, currency)}, {theirs.unserved_kwh:,.1f} kWh of load lost",
+        f"Saved against backup: {money(saved, currency)} ({saved / theirs.total:.0%}), counting the charge left at the end.",
+        "",
+        f"Plan report: {out / _PLAN_REPORT}",
+        f"Run report:  {out / 'report.html'}",
+        f"Site file:   {data.file.path}",
+    ]
+    terminal.finish(fields | {"plan": plan_fields, "backup_cost": theirs.total, "saved": saved}, lines, json)
+
+
+def _run_live(microgrid: Microgrid, records: Records, span_s: tuple[float, float]) -> Dispatch:
+    with (
+        TemporaryDirectory() as state_dir,
+        closing(Store(Path(state_dir), microgrid.name)) as store,
+        embedded_broker() as broker,
+        terminal.progress("Running the gateway over MQTT") as update,
+    ):
+
+        def progress(now_s: float) -> None:
+            update(
+                (now_s - span_s[0]) / (span_s[1] - span_s[0]), f"{microgrid.calendar.moment(now_s):%a %H:%M}"
+            )
+
+        return rehearse(microgrid, records, span_s, broker, store, progress)

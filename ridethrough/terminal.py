@@ -1,0 +1,56 @@
+"""What the user sees in the terminal. Results go to standard output, progress to standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from adapters.results import as_json
+
+_LOG_EVERY_S = 10
+Update = Callable[[float, str], None]  # the share done, and a few words
+
+
+def finish(summary: dict[str, Any], lines: Iterable[str], json: bool) -> None:
+    print(as_json(summary) if json else "\n".join(lines) + "\n", end="")
+
+
+def note(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(f"Note: {line}", file=sys.stderr)
+
+
+def aligned(rows: Iterable[tuple[str, str]]) -> list[str]:
+    """Labels on the left and amounts on the right."""
+    rows = list(rows)
+    left, right = (max(len(row[side]) for row in rows) for side in (0, 1))
+    return [f"  {label:<{left}}  {amount:>{right}}" for label, amount in rows]
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Update]:
+    """A bar at a terminal; in a log, a line now and then."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        title_column, detail = (
+            TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[detail]}")
+        )
+        with Progress(title_column, BarColumn(), TimeElapsedColumn(), detail, console=console) as bar:
+            task = bar.add_task(title, total=1, detail="")
+            yield lambda share, words: bar.update(task, completed=share, detail=words)
+            bar.update(task, completed=1)
+        return
+    print(f"{title}...", file=sys.stderr)
+    due_s = time.monotonic() + _LOG_EVERY_S
+
+    def log_line(share: float, words: str) -> None:
+        nonlocal due_s
+        if time.monotonic() >= due_s:
+            due_s = time.monotonic() + _LOG_EVERY_S
+            print(f"  {share:.0%} {words}", file=sys.stderr)
+
+    yield log_line
