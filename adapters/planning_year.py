@@ -49,6 +49,4 @@ def _filled(data: SiteData, start_s: float, end_s: float, step_s: int) -> tuple[
         microgrid.tariff.prices(start_s, year_end_s),
         through_the_year(recorded_availability(microgrid, records, start_s, end_s)),
     )
-    return conditions, [
-        f"{days:.4g} days of load, sun, wind and outages are repeated to fill the year: it has no other seasons."
-    ]
+    return conditions, [f"{days:.4g} days of data are repeated to fill the year, so it has no other seasons."]

@@ -7,7 +7,7 @@ from controller.fast_loop import share_load, units_to_run
 from controller.genset_timing import GensetGroup, TimedGensetGroup
 from controller.history import GRID_UP, LOAD, UNFORESEEN, Demand, History
 from controller.intent import Intent
-from controller.plan import Choice, Optimiser, Plan, Situation
+from controller.plan import NUDGE, Choice, Optimiser, Plan, Situation
 from controller.rules import Rule
 from model.assets import power_to_reach_kw
 from model.microgrid import Microgrid
@@ -145,7 +145,7 @@ class Controller:
     def _with_start_reserve(self, intent: Intent, state: State, present: Present) -> Intent:
         """Keep enough charge to carry the load through a genset's start and one failed try."""
         batteries, total_kw = {}, sum(self.microgrid.batteries[name].rated_kw for name in state.stored_kwh)
-        price = 2 * max([abs(intent.grid[-1][1]), *intent.genset_price.values()])
+        price = 2 * max([*(price for _, price in intent.grid), *intent.genset_price.values(), NUDGE])
         for name, steps in intent.batteries.items():
             battery = self.microgrid.batteries[name]
             share_kw = min(battery.rated_kw, present.load_kw * battery.rated_kw / (total_kw or 1.0))

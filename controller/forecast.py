@@ -141,7 +141,7 @@ class Forecaster:
             weights *= _likeness(table, weekdays(numbers + local_days[0]))
         totals, counts = ((weights @ part)[days, times] for part in (np.nan_to_num(table), ~np.isnan(table)))
         if guessed is not None:
-            return (totals + _GUESS_WEIGHT * guessed) / (counts + _GUESS_WEIGHT)  # type: ignore[no-any-return]
+            return (totals + _GUESS_WEIGHT * guessed) / (counts + _GUESS_WEIGHT)
         return np.divide(totals, counts, out=np.full(len(values), np.nanmean(values)), where=counts > 0)
 
     def _learn_persistence(self, residuals: Floats, shape: Floats) -> tuple[Floats, Floats]:

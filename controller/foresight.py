@@ -25,7 +25,7 @@ _LIMITS = {"mip_rel_gap": 1e-4, "mip_max_nodes": 50}  # nodes, not seconds, so t
 
 
 class Foresight:
-    """One optimisation where that is quick. Otherwise overlapping windows, guided by the whole period's LP."""
+    """One optimisation where that is quick. Else overlapping windows, guided by the whole period's LP."""
 
     reacts = False
 

@@ -30,7 +30,7 @@ class Outlook:
 
 
 class Lookout:
-    """`first_guess` stands in for history that there is not yet. A simulation gives none: it is the future."""
+    """`first_guess` stands in for missing history. A simulation gives none: it is the future."""
 
     def __init__(self, microgrid: Microgrid, first_guess: Records | None) -> None:
         self._microgrid = microgrid
@@ -83,7 +83,7 @@ class Lookout:
             self._guesses = {
                 signal: repeated(series, calendar, *span_s) for signal, series in self._guessed.items()
             }
-        forecasts = {}
+        forecasts: dict[str, Forecast] = {}
         for signal, forecaster in self._forecasters.items():
             forecast = forecaster.forecast(past[signal], self._guesses.get(signal))
             if forecast is None and signal == LOAD:

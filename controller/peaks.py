@@ -49,7 +49,7 @@ class PeakAdviser:
         self._levels_kw: dict[int, Floats] = {}
 
     def pose(self, programme: Programme, situation: Situation, outlook: Outlook, layout: Layout) -> Floats:
-        """Price the peaks in tiers. Returns, for each step, the import that costs next to no demand charge."""
+        """Price the peaks in tiers. Returns each step's import that costs next to no demand charge."""
         free_kw = np.full(len(layout.months), self._microgrid.import_limit_kw)
         for demand in situation.demands:
             price = self._microgrid.tariff.demand_price_by_window_s[demand.window_s]

@@ -71,7 +71,7 @@ class Plan:
         )
 
     def intent_for(self, choice: Choice, state: State) -> Intent:
-        """With no grid: the batteries give their share of the chosen power, and the gensets follow the load."""
+        """With no grid: batteries give their share of the chosen power, and gensets follow the load."""
         microgrid = self.dispatch.microgrid
         genset_price = {
             name: max(2 * NUDGE, marginal_cost_per_kwh(genset)) for name, genset in microgrid.gensets.items()

@@ -94,7 +94,8 @@ class _Teller:
             return f"holding the import at {cap_kw:,.0f} kW"
         if self._import_kw < -1:
             return "selling at a good price"
-        return f"sparing grid power at {plan.dispatch.conditions.price_per_kwh[step]:.4g} {self._microgrid.currency} per kWh"
+        price = plan.dispatch.conditions.price_per_kwh[step]
+        return f"sparing grid power at {price:.4g} {self._microgrid.currency} per kWh"
 
     def _use(self, name: str) -> str:
         """What the plan does with this charge, before the battery is next lower than it is now."""

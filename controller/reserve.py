@@ -16,7 +16,7 @@ from model.constraints import Layout
 from model.microgrid import Microgrid
 from model.plant import State
 from model.programme import Programme
-from model.series import HOUR_S, Floats
+from model.series import HOUR_S, Floats, spans_of
 
 _LAYERS = 8
 # Quantiles of the scenarios, with the chance that the need lies nearest to each.
@@ -109,7 +109,7 @@ def _layers(needs_kwh: Floats, loss_per_kwh: Floats) -> list[Layer]:
 def _against_peaks(
     microgrid: Microgrid, state: State, pool: Battery, outlook: Outlook, free_kw: Floats
 ) -> list[Layer]:
-    """The charge that it takes to keep the import within what is already paid for, or within the connection."""
+    """The charge that keeps the import within what is already paid for, and within the connection."""
     conditions = outlook.conditions
     excess_kw = (_with_worst(outlook) - free_kw[:, None]).clip(
         -pool.rated_kw, pool.rated_kw
@@ -144,7 +144,7 @@ def _against_long_outages(microgrid: Microgrid, state: State, pool: Battery, out
     extra_kwh = extra_kw * (conditions.hours * down)[:, None] / pool.discharge_efficiency
     margins_kwh, earns = np.zeros_like(extra_kwh), np.zeros(len(down))
     if down.any():
-        firsts, ends = np.flatnonzero(np.diff(down, prepend=False, append=False)).reshape(-1, 2).T
+        firsts, ends = spans_of(down)
         margins_kwh[ends - 1] = np.add.reduceat(extra_kwh, firsts)
         earns[ends - 1] = _loss_per_stored_kwh(microgrid, state, pool, outlook)
     return _layers(margins_kwh, earns)
@@ -153,10 +153,10 @@ def _against_long_outages(microgrid: Microgrid, state: State, pool: Battery, out
 def _against_surprises(microgrid: Microgrid, state: State, pool: Battery, outlook: Outlook) -> list[Layer]:
     """The charge that would carry the site through an unannounced outage that began after each step."""
     conditions, surprises = outlook.conditions, outlook.surprises
-    if not surprises.per_hour:
+    if not len(surprises.starts_s):
         return [Layer(np.zeros(len(conditions)), np.zeros(len(conditions)))] * len(_SURPRISE_CHANCES)
     earns = (
-        surprises.per_hour
+        surprises.chance_per_hour(conditions.edges_s[1:])
         * conditions.hours
         * conditions.grid_up
         * _loss_per_stored_kwh(microgrid, state, pool, outlook)

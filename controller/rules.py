@@ -57,7 +57,7 @@ def time_of_use(microgrid: Microgrid, expects_outages: bool) -> Rule:
             return following(state, hours)
         day_s = state.time_s, state.time_s + DAY_S
         ahead = microgrid.tariff.prices(*day_s).buy.cut_to(*day_s).values
-        batteries = {}
+        batteries: dict[str, Steps] = {}
         for name, stored_kwh in state.stored_kwh.items():
             battery = microgrid.batteries[name]
             reserve_kwh = battery.min_kwh + expects_outages * _OUTAGE_RESERVE * (

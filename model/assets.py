@@ -1,6 +1,6 @@
 """The physics of batteries and gensets. Powers are at the site's bus."""
 
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from config.assets import Battery, Genset
 
@@ -35,10 +35,8 @@ def output_range_kw(genset: Genset, running: int) -> tuple[float, float]:
 
 
 def fuel_l_per_h(genset: Genset, output_kw: Amount, running: Amount) -> Amount:
-    litres: Amount = (
-        genset.fuel_l_per_kwh * output_kw + genset.idle_fuel_l_per_kw_h * genset.unit_kw * running
-    )
-    return litres
+    litres: Any = genset.fuel_l_per_kwh * output_kw + genset.idle_fuel_l_per_kw_h * genset.unit_kw * running
+    return cast(Amount, litres)
 
 
 def fuel_cost_per_h(genset: Genset, output_kw: float, running: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from config.fields import ClockSpan
 from model.calendar import Calendar, in_clock_spans, minute_edges_s
-from model.series import DAY_S, FOREVER_S, HOUR_S, Series
+from model.series import DAY_S, FOREVER_S, HOUR_S, Series, spans_of
 
 
 class Outage(NamedTuple):
@@ -41,8 +41,8 @@ class OutageSchedule:
         for rule in self.daily:
             edges_s = minute_edges_s(start_s - DAY_S, end_s + DAY_S)
             down = in_clock_spans(self.calendar.local_s(edges_s[:-1]), rule.spans)
-            flips_s = edges_s[np.flatnonzero(np.diff(down, prepend=False, append=False))]
-            outages += [with_notice(*span, rule.notice_hours) for span in flips_s.reshape(-1, 2).tolist()]
+            spans_s = edges_s[np.column_stack(spans_of(down))].tolist()
+            outages += [with_notice(first_s, last_s, rule.notice_hours) for first_s, last_s in spans_s]
         return sorted(outage for outage in outages if outage.end_s > start_s and outage.start_s < end_s)
 
 
@@ -85,4 +85,4 @@ def merged(outages: Iterable[Outage]) -> list[Outage]:
 def availability(outages: Iterable[Outage]) -> Series:
     """1 while the grid is up and 0 while it is down."""
     flips_s = [moment_s for outage in merged(outages) for moment_s in (outage.start_s, outage.end_s)]
-    return Series(np.array([-FOREVER_S, *flips_s, FOREVER_S]), (np.arange(len(flips_s) + 1) + 1.0) % 2)
+    return Series(np.array([-FOREVER_S, *flips_s, FOREVER_S]), np.resize([1.0, 0.0], len(flips_s) + 1))

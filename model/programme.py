@@ -96,7 +96,7 @@ class Programme:
 
     def __init__(self, matrix: Matrix, time_limit_s: float = np.inf, **options: Any) -> None:
         self.matrix, self._time_limit_s = matrix, time_limit_s
-        self._highs: Any = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in {**_OPTIONS, **options}.items():
             if self._highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS has no option {option}={value}")

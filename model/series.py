@@ -93,3 +93,9 @@ class Series:
 
 def hours_of(edges_s: Floats) -> Floats:
     return (edges_s[1:] - edges_s[:-1]) / HOUR_S
+
+
+def spans_of(holds: Bools) -> tuple[Ints, Ints]:
+    """Where each unbroken run of true values starts, and the place after its end."""
+    flips = np.flatnonzero(np.diff(holds, prepend=False, append=False))
+    return flips[::2], flips[1::2]

@@ -143,8 +143,8 @@ def _flaws(dispatch: Dispatch) -> list[str]:
     )
     if not microgrid.battery_forms_grid and np.any(inverter_kw[~conditions.grid_up] > _NOTICEABLE_KW):
         flaws.append(
-            "In some years no battery forms the grid, yet the model counts on inverters while the grid is down. "
-            "They then work only beside a running genset, so more load is lost or more fuel burnt than planned. "
+            "In some years no battery forms the grid, yet the model counts on inverters in outages. "
+            "They then work only beside a running genset, so the real cost is higher than planned. "
             "Check those years with 'simulate --plan'."
         )
     return flaws

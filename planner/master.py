@@ -68,7 +68,7 @@ class Master:
         self._cut_ids: set[int] = set()
 
     def set_floors(self, least_costs: Floats) -> None:
-        """The least that each year could cost to run with any fleet, which bounds the search before cuts do."""
+        """The least that any fleet could run each year for, which bounds the search before cuts do."""
         self._programme.bound(_RUNNING, least_costs / self._money_unit, np.inf)
 
     def add(self, cuts: list[Cut]) -> None:
@@ -78,7 +78,7 @@ class Master:
                 columns = np.append(
                     self._fleets[cut.year], self._programme.matrix.columns[_RUNNING][cut.year]
                 )
-                at_least = (cut.cost - cut.slopes @ cut.units) / self._money_unit
+                at_least = float(cut.cost - cut.slopes @ cut.units) / self._money_unit
                 self._programme.add_row(columns, np.append(-cut.slopes / self._money_unit, 1), at_least)
 
     def cost_of(self, choice: Choice, cuts: list[Cut]) -> float:

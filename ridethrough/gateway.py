@@ -1,4 +1,4 @@
-"""The gateway service: read, decide, write. Solving and storing run beside that cycle and never hold it up."""
+"""The gateway service: read, decide, write. Solving and storing run beside that, and never hold it up."""
 
 import logging
 import sqlite3
@@ -77,7 +77,7 @@ class Gateway:
                 while not self._is_stopping:
                     self._turn.wait_for(lambda: self._has_news or self._is_stopping, self._tick_s)
                     self._has_news = False
-                    self._cycle()
+                    self._guarded_cycle()
                     self._turn.notify_all()
         finally:
             self._sender.release_batteries(self._clock())
@@ -113,6 +113,16 @@ class Gateway:
             if self._inbox.receive(topic, payload, self._clock()):
                 self._has_news = True
                 self._turn.notify_all()
+
+    def _guarded_cycle(self) -> None:
+        """A plan that cannot be followed gives way to the rule. A fault in the rule ends the service."""
+        try:
+            self._cycle()
+        except Exception:
+            if self.controller.plan is None:
+                raise
+            log.exception("The plan could not be followed, and is dropped.")
+            self.controller.plan, self._has_news = None, True
 
     def _cycle(self) -> None:
         now_s, meters = self._clock(), self._inbox.meters

@@ -42,7 +42,7 @@ class Link:
             self._received,
         )
         client.on_subscribe = lambda *_: self.subscribed.set()
-        client.on_socket_open = lambda _client, _data, opened: opened.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)
+        client.on_socket_open = _send_at_once
         client.on_connect_fail = lambda *_: self._warn("cannot be reached")
 
     def open(self) -> None:
@@ -83,7 +83,7 @@ class Link:
 
     def _received(self, _client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
         try:
-            self._on_message(message.topic, message.payload)
+            self._on_message(message.topic, bytes(message.payload))
         except Exception:  # it would end the network thread, and all control with it
             log.exception("A message could not be handled.")
 
@@ -91,3 +91,8 @@ class Link:
         if fault != self._last_fault:
             log.warning("The broker at %s:%d %s. Trying again.", self._broker.host, self._broker.port, fault)
         self._last_fault = fault
+
+
+def _send_at_once(_client: paho.Client, _data: Any, socket: Any) -> None:
+    """Without this, TCP holds a small message back for up to 40 ms to see whether more follows."""
+    socket.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)

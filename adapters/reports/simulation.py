@@ -10,7 +10,7 @@ from adapters.reports.page import GRID_COLOUR, INK, LOST_COLOUR, chart, group_co
 from adapters.reports.words import bill_rows, describe_fleet, describe_span
 from model.dispatch import DUMPED, EXPORT, IMPORT, UNSERVED, Dispatch
 from model.ledger import Bill
-from model.series import DAY_S, Floats
+from model.series import DAY_S, Floats, spans_of
 
 _FIRST_VIEW_DAYS = 7
 
@@ -55,7 +55,7 @@ def _dispatch_figure(dispatch: Dispatch) -> Any:
         )
 
     if microgrid.has_grid and not conditions.grid_up.all():
-        flips = np.flatnonzero(np.diff(~conditions.grid_up, prepend=False, append=False))
+        flips = np.column_stack(spans_of(~conditions.grid_up)).ravel()
         shade = {"fill": "tozeroy", "fillcolor": "rgba(40,50,70,0.16)", "line": {"shape": "hv", "width": 0}}
         heights = (np.arange(len(flips)) + 1) % 2
         figure.add_trace(

@@ -45,7 +45,7 @@ batteries:
 
 gensets:
   diesel:
-    units: 0
+    units: 1                                   # already owned
     unit_kw: 60
     min_load: 0.30
     fuel_l_per_kwh: 0.25

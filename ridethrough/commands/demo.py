@@ -42,13 +42,15 @@ def demo(out: Path, json: bool) -> None:
     )
     saved, currency = theirs.total - ours.total - float(refill), microgrid.currency
     dark_hours = live.conditions.hours[~live.conditions.grid_up].sum()
+    days = (LIVE_DAYS[1] - LIVE_DAYS[0]).days
     lines = [
         *plan_lines(data, plan),
         "",
-        f"Year 0's fleet then ran for {(LIVE_DAYS[1] - LIVE_DAYS[0]).days} days over MQTT, with {dark_hours:g} hours of blackouts:",
+        f"Year 0's fleet then ran for {days} days over MQTT, with {dark_hours:g} hours of blackouts:",
         f"  Ridethrough: {money(ours.total, currency)}, {ours.unserved_kwh:,.1f} kWh of load lost",
         f"  backup rule: {money(theirs.total, currency)}, {theirs.unserved_kwh:,.1f} kWh of load lost",
-        f"Saved against backup: {money(saved, currency)} ({saved / theirs.total:.0%}), counting the charge left at the end.",
+        f"Saved against backup: {money(saved, currency)} ({saved / theirs.total:.0%}), "
+        "counting the charge left at the end.",
         "",
         f"Plan report: {out / _PLAN_REPORT}",
         f"Run report:  {out / 'report.html'}",

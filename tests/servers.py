@@ -1,0 +1,200 @@
+"""Real servers on loopback, and a stand-in for a site's devices that shares no code with the product."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+from datetime import UTC, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import paho.mqtt.client as paho
+
+from adapters.mqtt.broker import free_port
+
+HOST = "127.0.0.1"
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def wait_for(condition, seconds=20, what="the condition"):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"{what} did not come within {seconds} s"
+        time.sleep(0.05)
+    return result
+
+
+def from_now(**delta):
+    return (datetime.now(UTC) + timedelta(**delta)).isoformat()
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
+class Process:
+    def __init__(self, command, log):
+        self.command, self.log, self.process = [str(word) for word in command], log, None
+
+    def start(self):
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log)
+        return self
+
+    def stop(self, kill=False):
+        self.process.kill() if kill else self.process.terminate()
+        return self.process.wait(30)
+
+
+def _installed(program):
+    path = shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin:/usr/local/sbin")
+    assert path, f"{program} is not installed; 'make test' installs it"
+    return path
+
+
+class Mosquitto(Process):
+    def __init__(self, folder):
+        self.port = free_port()
+        (folder / "mosquitto.conf").write_text(
+            f"listener {self.port} {HOST}\nallow_anonymous true\nset_tcp_nodelay true\n"
+        )
+        super().__init__([_installed("mosquitto"), "-c", folder / "mosquitto.conf"], folder / "mosquitto.log")
+
+    def start(self):
+        super().start()
+        wait_for(lambda: is_listening(self.port), what="Mosquitto")
+        return self
+
+
+class Service(Process):
+    def __init__(self, site, *flags):
+        command = [
+            sys.executable,
+            "-m",
+            "ridethrough",
+            "run",
+            site,
+            "--state-dir",
+            site.parent / "state",
+            *flags,
+        ]
+        super().__init__(command, site.parent / "service.log")
+
+
+class Influx(Process):
+    """InfluxDB 1.6, behind a proxy that gives it the 2.x write route and token check."""
+
+    TOKEN = "test-token"
+
+    def __init__(self, folder):
+        self.port, self.is_reachable = free_port(), True
+        (folder / "influxdb.conf").write_text(
+            f'reporting-enabled = false\nreporting-disabled = true\nbind-address = "{HOST}:{free_port()}"\n'
+            f'[meta]\ndir = "{folder}/meta"\n[data]\ndir = "{folder}/data"\nwal-dir = "{folder}/wal"\n'
+            f'[monitor]\nstore-enabled = false\n[http]\nbind-address = "{HOST}:{self.port}"\n'
+        )
+        super().__init__(
+            [_installed("influxd"), "run", "-config", folder / "influxdb.conf"], folder / "influxdb.log"
+        )
+        influx = self
+
+        class Proxy(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                self.send_response(influx.write(self.path, self.headers["Authorization"], body))
+                self.send_header("Content-Length", "0")
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self.proxy = ThreadingHTTPServer((HOST, 0), Proxy)
+        self.settings = {"url": f"http://{HOST}:{self.proxy.server_port}", "org": "o", "bucket": "site"}
+
+    def start(self):
+        super().start()
+        threading.Thread(target=self.proxy.serve_forever, daemon=True).start()
+        wait_for(lambda: is_listening(self.port), what="InfluxDB")
+        self.query("CREATE DATABASE site")
+        return self
+
+    def stop(self, kill=False):
+        self.proxy.shutdown()
+        self.proxy.server_close()
+        return super().stop(kill)
+
+    def write(self, path, authorization, body):
+        url = urllib.parse.urlsplit(path)
+        asked = dict(urllib.parse.parse_qsl(url.query))
+        if not self.is_reachable:
+            return 503
+        if url.path != "/api/v2/write" or authorization != f"Token {self.TOKEN}":
+            return 401
+        try:
+            target = f"http://{HOST}:{self.port}/write?db={asked['bucket']}&precision={asked['precision']}"
+            return _DIRECT.open(target, body).status
+        except urllib.error.HTTPError as error:
+            return error.code
+
+    def query(self, text):
+        form = urllib.parse.urlencode({"db": "site", "q": text}).encode()
+        (result,) = json.load(_DIRECT.open(f"http://{HOST}:{self.port}/query", form))["results"]
+        return [
+            dict(zip(each["columns"], row, strict=True))
+            for each in result.get("series", [])
+            for row in each["values"]
+        ]
+
+
+class Devices:
+    """Publishes `meters` five times a second, and keeps all that it hears."""
+
+    def __init__(self, port, meters, site="test"):
+        self.meters, self.heard, self._prefix = meters, [], f"ridethrough/{site}/"
+        self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self._client.reconnect_delay_set(1, 1)
+        self._client.on_connect = lambda *_: self._client.subscribe(self._prefix + "#", 1)
+        self._client.on_message = lambda _client, _data, message: self.heard.append(message)
+        self._client.connect(HOST, port)
+        self._client.loop_start()
+        self._closing = threading.Event()
+        self._reporter = threading.Thread(target=self._report, daemon=True)
+        self._reporter.start()
+
+    def _report(self):
+        while not self._closing.wait(0.2):
+            for name, reading in dict(self.meters).items():
+                self.send(f"meter/{name}", reading)
+
+    def send(self, topic, payload):
+        self._client.publish(
+            self._prefix + topic, payload if isinstance(payload, bytes) else json.dumps(payload), 1
+        )
+
+    def messages(self, topic):
+        return [message for message in list(self.heard) if message.topic == self._prefix + topic]
+
+    def payloads(self, topic):
+        return [json.loads(message.payload) for message in self.messages(topic)]
+
+    def expect(self, topic, matches=lambda payload: True, seconds=20):
+        """The first matching payload since `heard` was last cleared."""
+        return wait_for(lambda: next(filter(matches, self.payloads(topic)), None), seconds, topic)
+
+    def expect_status(self, status):
+        wait_for(
+            lambda: [message.payload for message in self.messages("status")][-1:] == [status], what=status
+        )
+
+    def close(self):
+        self._closing.set()
+        self._reporter.join()
+        self._client.disconnect()
+        self._client.loop_stop()

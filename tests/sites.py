@@ -1,0 +1,198 @@
+"""Small sites for tests, written as users would write them."""
+
+import json
+import subprocess
+import sys
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from adapters.site_data import read_site
+from controller.policies import controller_for
+from controller.simulation import simulate
+from model.conditions import recorded_conditions
+from model.dispatch import DUMPED, EXPORT, IMPORT, UNSERVED
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real-data cases are not in ../shared")
+POLICIES = ["mpc", "backup", "time-of-use", "load-following", "cycle-charging", "perfect"]
+MONDAY = "2024-01-01T00:00+00:00"
+
+
+def column(name):
+    return {"file": "meter.csv", "column": name}
+
+
+def battery(**changes):
+    keys = {"units": 1, "unit_kwh": 100, "unit_kw": 50, "charge_efficiency": 1, "discharge_efficiency": 1}
+    return keys | {"soc_initial": 0.5} | changes
+
+
+def genset(**changes):
+    return {"units": 1, "unit_kw": 50, "fuel_l_per_kwh": 0.25, "fuel_price_per_l": 4} | changes
+
+
+def pv(**changes):
+    return {"units": 1, "unit_kw": 100, "output_per_kw": column("sun")} | changes
+
+
+def grid(price=0.2, tariff=None, **changes):
+    return {"import_limit_kw": 200, "tariff": {"price_per_kwh": price} | (tariff or {})} | changes
+
+
+def write_site(folder, series=None, start=MONDAY, step_minutes=60, outage_rows=None, **keys):
+    """`series` maps a column's name to its values. The load is the column `load`."""
+    folder.mkdir(exist_ok=True)
+    site = {"format": 1, "name": "test", "timezone": "UTC", "currency": "EUR"}
+    site["load"] = {"series": column("load"), "lost_load_cost_per_kwh": 10}
+    if series:
+        first = datetime.fromisoformat(start)
+        rows = [
+            ",".join([(first + timedelta(minutes=step_minutes * at)).isoformat(), *map(str, values)])
+            for at, values in enumerate(zip(*series.values(), strict=True))
+        ]
+        (folder / "meter.csv").write_text("\n".join([",".join(["time", *series]), *rows]) + "\n")
+    if outage_rows is not None:
+        (folder / "outages.csv").write_text("start,end\n" + "".join(f"{a},{b}\n" for a, b in outage_rows))
+    (folder / "site.yaml").write_text(yaml.safe_dump(site | keys, sort_keys=False))
+    return folder / "site.yaml"
+
+
+def conditions_of(data):
+    microgrid = data.microgrid
+    return recorded_conditions(
+        microgrid, data.records, microgrid.calendar.edges_s(*data.period_s(), microgrid.step_s)
+    )
+
+
+def run(site, policy):
+    data = read_site(site)
+    conditions = conditions_of(data)
+    return simulate(
+        controller_for(policy, data.microgrid, data.records, conditions), data.records, conditions
+    )
+
+
+def cli(*arguments, **options):
+    command = [sys.executable, "-m", "ridethrough", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def referee(*arguments):
+    command = [sys.executable, SHARED / "tools/referee.py", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert done.stdout, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def assert_physical(dispatch):
+    """The laws that any dispatch obeys, stated apart from the product's own equations."""
+    site, conditions, slack = dispatch.microgrid, dispatch.conditions, 1e-5
+    hours, up, nothing = conditions.hours, conditions.grid_up, np.zeros(len(conditions))
+
+    def within(value, low, high):
+        assert np.all((value >= low - slack) & (value <= high + slack))
+
+    supply = dispatch[IMPORT] - dispatch[EXPORT] + dispatch[UNSERVED] - dispatch[DUMPED]
+    within(supply + sum(map(dispatch.power_kw, site.groups), nothing), conditions.load_kw, conditions.load_kw)
+    within(dispatch[IMPORT], 0, site.import_limit_kw * up)
+    within(dispatch[EXPORT], 0, site.export_limit_kw * up)
+    within(np.minimum(dispatch[IMPORT], dispatch[EXPORT]), 0, 0)
+    within(dispatch[UNSERVED], 0, conditions.load_kw)
+    within(dispatch[DUMPED], 0, sum(map(dispatch.power_kw, site.gensets), nothing))
+    inverters = sum(
+        (dispatch.power_kw(name).clip(min=0) for name in site.renewables | site.batteries), nothing
+    )
+    within(dispatch[EXPORT], 0, inverters)
+    if not site.battery_forms_grid:
+        within(
+            inverters[~up & (sum((dispatch["running", name] for name in site.gensets), nothing) == 0)], 0, 0
+        )
+    for name, source in site.renewables.items():
+        within(dispatch.power_kw(name), 0, source.rated_kw * conditions.output_per_kw[name])
+    for name, bank in site.batteries.items():
+        power, stored = dispatch.power_kw(name), dispatch["stored_kwh", name]
+        drawn = hours * np.where(power > 0, power / bank.discharge_efficiency, power * bank.charge_efficiency)
+        within(power, -bank.rated_kw, bank.rated_kw)
+        within(stored, bank.min_kwh, bank.max_kwh)
+        within(stored + drawn.cumsum(), bank.initial_kwh, bank.initial_kwh)
+    for name, sets in site.gensets.items():
+        running, allowed = dispatch["running", name], ~up | sets.parallel
+        within(running, running.round(), np.minimum(running.round(), sets.units * allowed))
+        within(dispatch.power_kw(name), running * sets.unit_kw * sets.min_load, running * sets.unit_kw)
+        owed_until = []
+        for step, start_s in enumerate(conditions.edges_s[:-1]):
+            owed_until = [until for until in owed_until if until > start_s and allowed[step]]
+            owed_until += [start_s + sets.min_up_minutes * 60] * int(dispatch["starts", name][step])
+            assert running[step] >= len(owed_until)
+
+
+def random_site(folder, seed, days=3):
+    """Several groups of a kind or none, any tariff, and outages that fall inside steps."""
+    random = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    step_minutes = pick(30, 60)
+    hour = np.arange(days * 1440 // step_minutes) * step_minutes / 60
+    series = {
+        "load": (40 + 25 * np.sin(hour / 3.8) + random.uniform(-12, 25, len(hour))).round(1),
+        "sun": (np.sin((hour - 6) * np.pi / 12).clip(min=0) * random.uniform(0.2, 1, len(hour))).round(3),
+        "wind": random.uniform(0, 1, len(hour)).round(3),
+        "price": random.uniform(-0.1, 0.5, len(hour)).round(3),
+    }
+    keys = {
+        "timezone": pick("UTC", "Europe/Zurich", "Asia/Kathmandu"),
+        "pv": {f"pv{at}": pv(unit_kw=pick(20, 120), units=pick(0, 1, 1)) for at in range(pick(0, 1, 2))},
+        "wind": {f"mill{at}": pv(unit_kw=40, output_per_kw=column("wind")) for at in range(pick(0, 1))},
+        "batteries": {
+            f"battery{at}": battery(
+                units=pick(0, 1, 1, 3),
+                unit_kwh=pick(20, 100),
+                unit_kw=pick(10, 60),
+                soc_min=pick(0, 0.2),
+                charge_efficiency=pick(1, 0.9),
+                discharge_efficiency=pick(1, 0.93),
+                wear_cost_per_kwh=pick(0, 0.03),
+                forms_grid=pick(True, True, False),
+            )
+            for at in range(pick(0, 1, 1, 2))
+        },
+        "gensets": {
+            f"genset{at}": genset(
+                units=pick(0, 1, 2),
+                unit_kw=pick(25, 60),
+                parallel=pick(True, False),
+                min_load=pick(0, 0.4),
+                idle_fuel_l_per_kw_h=pick(0, 0.08),
+                fuel_price_per_l=pick(0.5, 4),
+                start_cost=pick(0, 3),
+                min_up_minutes=pick(0, 45, 180),
+            )
+            for at in range(pick(0, 1, 1, 2))
+        },
+    }
+    start = pick(
+        "2024-03-30T00:00+00:00", "2024-10-26T00:00+00:00"
+    )  # a clock change; the first, a month's end
+    first = datetime.fromisoformat(start) + timedelta(minutes=int(random.integers(600, 2000)))
+    if pick(True, True, True, False):
+        tariff = {
+            "export_price_per_kwh": pick(0, 0.1, 0.3, -0.05),
+            "periods": [{"price_per_kwh": 0.6, "hours": ["17:10-21:00"]}][: pick(0, 1)],
+            "demand_charges": [{"price_per_kw_month": 8}, {"price_per_kw_month": 3, "window_minutes": 120}][
+                : pick(0, 1, 2)
+            ],
+        }
+        outages = [{"file": "outages.csv", "notice_hours": pick(0, 6)}, {"daily": ["23:00-01:30"]}][
+            : pick(0, 1, 2)
+        ]
+        limits = {"import_limit_kw": pick(55, 200), "export_limit_kw": pick(0, 30)}
+        keys["grid"] = grid(pick(0.2, column("price")), tariff, outages=outages, **limits)
+    rows = [(first.isoformat(), (first + timedelta(minutes=int(random.integers(20, 400)))).isoformat())]
+    return write_site(folder, series, start, step_minutes, rows, **keys)

@@ -1,0 +1,191 @@
+"""The real `run` command against real Mosquitto and InfluxDB."""
+
+import json
+import re
+import sqlite3
+import time
+from contextlib import closing
+from datetime import UTC, datetime
+
+import pytest
+from servers import HOST, Devices, Service, from_now, wait_for
+from sites import battery, genset, grid, pv, write_site
+
+METERS = {
+    "load": {"kw": 30},
+    "roof": {"kw": 0},
+    "bess": {"kw": 0, "soc": 0.1},
+    "diesel": {"kw": 0, "running": 0},
+    "grid": {"kw": 30, "available": True},
+}
+GRID_DOWN = {"kw": 0, "available": False}
+
+
+@pytest.fixture
+def start(tmp_path, mosquitto):
+    """Starts the service on a site whose two days of data are years old."""
+    started = []
+
+    def start(*flags, meters=None, **keys):
+        site = {
+            "grid": grid(),
+            "pv": {"roof": pv()},
+            "batteries": {"bess": battery(soc_min=0.1, charge_efficiency=0.95)},
+            "gensets": {"diesel": genset(min_load=0.3, idle_fuel_l_per_kw_h=0.08)},
+            "mqtt": {"host": HOST, "port": mosquitto.port, "max_age_seconds": 3},
+        }
+        path = write_site(tmp_path, {"load": [30] * 48, "sun": [0] * 48}, **site | keys)
+        started.append((Devices(mosquitto.port, METERS | (meters or {})), Service(path, *flags).start()))
+        return started[-1]
+
+    yield start
+    for devices, service in started:
+        service.stop(kill=True)
+        devices.close()
+        assert not re.search("Traceback|Failed", service.log.read_text())
+
+
+def stored(service, query):
+    with closing(sqlite3.connect(service.log.parent / "state/ridethrough.sqlite")) as db:
+        return db.execute(query).fetchall()
+
+
+def test_setpoints_then_charging_for_a_blackout_then_a_genset_start(start):
+    devices, _ = start()
+    first = devices.expect("setpoint/bess", seconds=20)
+    assert datetime.fromisoformat(first["valid_until"]) > datetime.now(UTC)
+    assert devices.expect("setpoint/roof")["on_expiry"] == "hold"
+    assert devices.expect("setpoint/diesel")["on_expiry"] == "release"
+    assert sum(step["hours"] for step in devices.expect("plan")["steps"]) >= 24
+    devices.expect("setpoint/bess", lambda setpoint: setpoint["kw"] > -10)  # no more than the start reserve
+    devices.expect_status(b"online")
+
+    devices.heard.clear()
+    devices.send("outages", [{"start": from_now(hours=3), "end": from_now(hours=6)}])
+    assert "blackout" in devices.expect("setpoint/bess", lambda setpoint: setpoint["kw"] < -10)["reason"]
+    devices.expect("plan", lambda plan: not all(step["grid_available"] for step in plan["steps"]))
+
+    devices.heard.clear()
+    devices.meters["grid"] = GRID_DOWN
+    assert devices.expect("setpoint/diesel", lambda setpoint: setpoint["running"] == 1)["on_expiry"] == "hold"
+    devices.expect("plan", lambda plan: not plan["steps"][0]["grid_available"])
+
+
+def test_bad_messages_are_counted_and_control_goes_on(start):
+    devices, _ = start()
+    devices.expect("plan")
+    bad = [
+        ("meter/bess", {"kw": 0, "soc": 1.79}),
+        ("meter/bess", b'{"kw": NaN, "soc": 0.5}'),
+        ("meter/load", {"kw": "thirty"}),
+        ("meter/load", {"kw": None}),
+        ("meter/load", {"kw": 30, "time": "2001-01-01T00:00Z"}),
+        ("meter/load", b"\xff\xfe"),
+        ("meter/load", b"[" * 100_000),
+        ("meter/load", b" " * 2_000_000),
+        ("meter/grid", {"kw": 0, "available": "no"}),
+        ("meter/diesel", {"kw": 0, "running": 7}),
+        ("meter/unheard-of", {"kw": 1}),
+        ("outages", [{"start": from_now(hours=1), "end": from_now(hours=2)}, {"start": from_now(hours=3)}]),
+        ("outages", [{"start": from_now(hours=2), "end": from_now(hours=1)}]),
+    ]
+    for topic, payload in bad:
+        devices.send(topic, payload)
+    devices.expect("health", lambda health: health["bad_messages"] == len(bad))
+    assert len(devices.payloads("plan")) == 1
+    devices.meters["grid"] = GRID_DOWN
+    devices.expect("setpoint/diesel", lambda setpoint: setpoint["running"] == 1)
+
+
+@pytest.mark.parametrize("kill", [False, True])
+def test_a_running_genset_gets_no_stop_through_an_exit_and_a_restart(start, mosquitto, kill):
+    running = {"grid": GRID_DOWN, "diesel": {"kw": 30, "running": 1}, "bess": {"kw": 0, "soc": 0.9}}
+    devices, service = start(meters=running)
+    devices.expect("plan")
+    assert service.stop(kill) == (-9 if kill else 0)
+    devices.expect_status(b"offline")
+    if not kill:
+        assert datetime.fromisoformat(devices.payloads("setpoint/bess")[-1]["valid_until"]) <= datetime.now(
+            UTC
+        )
+    with closing(Devices(mosquitto.port, {})) as newcomer:
+        newcomer.expect("plan")
+        assert not [message for message in newcomer.heard if "setpoint" in message.topic]
+    service.start()
+    wait_for(lambda: len(devices.payloads("plan")) > 1)
+    time.sleep(1)
+    assert {(each["running"], each["on_expiry"]) for each in devices.payloads("setpoint/diesel")} == {
+        (1, "hold")
+    }
+
+
+def test_a_set_out_of_auto_is_withdrawn_and_silent_meters_leave_one_running(start):
+    devices, _ = start(meters={"grid": GRID_DOWN})
+    devices.expect("setpoint/diesel", lambda setpoint: setpoint["running"] == 1)
+    devices.heard.clear()
+    devices.meters["diesel"] = {"kw": 0, "running": 0, "auto": False}
+    devices.expect("setpoint/diesel", lambda setpoint: setpoint["running"] == 0)
+    devices.meters["diesel"] = {"kw": 30, "running": 1}
+    devices.expect("setpoint/diesel", lambda setpoint: setpoint["kw"] > 0)
+    devices.meters.clear()
+    devices.expect("health", lambda health: len(health["stale"]) == len(METERS))
+    devices.heard.clear()
+    held = devices.expect("setpoint/diesel")
+    assert (held["running"], held["on_expiry"]) == (1, "hold")
+    assert not devices.messages("setpoint/bess")
+
+
+def test_control_resumes_after_the_broker_restarts(start, mosquitto):
+    devices, _ = start()
+    devices.expect("plan")
+    mosquitto.stop(kill=True)
+    devices.heard.clear()
+    mosquitto.start()
+    devices.expect("setpoint/bess")
+    devices.expect("plan")
+
+
+def test_the_outage_list_outlives_a_crash(start):
+    devices, service = start()
+    devices.expect("plan")
+    devices.send("outages", [{"start": from_now(hours=3), "end": from_now(hours=6)}])
+    query = "SELECT value FROM state WHERE key = 'controller'"
+    wait_for(lambda: any(json.loads(value)["outages"] for (value,) in stored(service, query)))
+    service.stop(kill=True)
+    devices.expect_status(b"offline")
+    devices.heard.clear()
+    service.start()
+    assert not all(step["grid_available"] for step in devices.expect("plan")["steps"])
+
+
+def test_shadow_decides_and_records_but_commands_nothing(start):
+    devices, service = start("--shadow", meters={"grid": GRID_DOWN})
+    devices.expect("plan")
+    service.stop()
+    recorded = stored(
+        service, "SELECT fields FROM points WHERE measurement = 'setpoint' AND asset = 'diesel'"
+    )
+    assert json.loads(recorded[-1][0])["running"] == 1
+    assert not [message for message in devices.heard if "setpoint" in message.topic]
+
+
+def test_influxdb_gets_every_point_also_after_being_down(start, influx):
+    influx.is_reachable = False
+    devices, service = start(influxdb=influx.settings)
+    devices.expect("plan")
+    wait_for(lambda: "They wait in the store" in service.log.read_text())
+    devices.meters["load"] = {"kw": 31.5}
+    influx.is_reachable = True
+    wait_for(lambda: influx.query("SELECT kw FROM reading WHERE asset = 'load' AND kw = 31.5"))
+    service.stop()
+
+    for measurement, field in (("reading", "kw"), ("setpoint", "reason"), ("event", "text")):
+        rows = influx.query(f"SELECT {field}, site FROM {measurement}")
+        assert [(len(rows),)] == stored(
+            service, f"SELECT COUNT(*) FROM points WHERE measurement = '{measurement}'"
+        )
+        assert {row["site"] for row in rows} == {"test"}
+    assert influx.query("SELECT soc FROM reading WHERE asset = 'bess' LIMIT 1")[0]["soc"] == 0.1
+    assert len(influx.query("SELECT bess_kw FROM plan")) >= 24
+    assert {row["fieldType"] for row in influx.query("SHOW FIELD KEYS")} == {"float", "string", "boolean"}
+    assert influx.TOKEN not in service.log.read_text()

@@ -1,0 +1,81 @@
+"""What the gateway believes, from readings that may be old, missing or misleading."""
+
+import json
+
+import pytest
+from sites import battery, genset, grid, pv, write_site
+
+from adapters.mqtt.meters import Meters
+from adapters.mqtt.setpoints import Sender, setpoint_payloads
+from adapters.mqtt.topics import Topics
+from adapters.site_data import read_site
+from model.plant import Setpoints
+
+NOW_S = 1704110400.0
+READINGS = {
+    "load": {"kw": 50},
+    "grid": {"kw": 10, "available": True},
+    "roof": {"kw": 30},
+    "bess": {"kw": 10, "soc": 0.5},
+    "diesel": {"kw": 0, "running": 0},
+}
+
+
+def microgrid_of(folder, **roof):
+    keys = {"pv": {"roof": pv(**roof)}, "batteries": {"bess": battery()}, "gensets": {"diesel": genset()}}
+    return read_site(write_site(folder, {"load": [1, 1], "sun": [0, 0]}, grid=grid(), **keys)).microgrid
+
+
+def picture(folder, limits_kw=None, old=(), **changes):
+    meters = Meters(microgrid_of(folder), max_age_s=60)
+    for name, reading in (READINGS | changes).items():
+        meters.receive(name, json.dumps(reading).encode(), NOW_S - 61 * (name in old))
+    return meters.picture(NOW_S, limits_kw or {})
+
+
+def test_a_dead_meters_last_value_is_not_used(tmp_path):
+    assert picture(tmp_path, old=["grid"]) is None
+    assert picture(tmp_path, old=["bess"]).state.stored_kwh == {}
+    assert picture(tmp_path, old=["diesel"]).state.usable == {"diesel": 0}
+    assert picture(tmp_path, old=["load", "roof"]) is None
+    assert picture(tmp_path, old=["load"], load={"kw": 999}).present.load_kw == 50  # from the other meters
+
+
+def test_curtailed_output_and_a_dark_bus_teach_nothing(tmp_path):
+    assert picture(tmp_path, {"roof": 80}).measured.signals["roof"] == 0.3
+    assert "roof" not in picture(tmp_path, {"roof": 30}).measured.signals
+    assert (
+        picture(tmp_path, {"roof": 30}, roof={"kw": 30, "available_kw": 70}).measured.signals["roof"] == 0.7
+    )
+    dark = picture(tmp_path, load={"kw": 0}, roof={"kw": 0}, grid={"kw": 0, "available": False})
+    assert dark.measured.signals == {"grid": 0}
+
+
+@pytest.mark.parametrize(
+    ("keys", "expiry"),
+    [
+        ({}, {"on_expiry": "hold"}),
+        ({"self_limiting": True}, {"on_expiry": "release"}),
+        ({"safe_limit_kw": 5}, {"on_expiry": "limit", "safe_limit_kw": 5}),
+    ],
+)
+def test_a_limit_is_released_only_where_the_inverter_looks_after_itself(tmp_path, keys, expiry):
+    payloads = setpoint_payloads(
+        microgrid_of(tmp_path, **keys), Setpoints({}, {}, {}, {"roof": 9}), {"roof": "why"}, True
+    )
+    assert payloads == {"roof": {"limit_kw": 9, "reason": "why", **expiry}}
+
+
+def test_jitter_waits_for_the_repeat_and_a_real_change_does_not(tmp_path):
+    sent = []
+    sender = Sender(microgrid_of(tmp_path), 60, lambda name, payload, now_s: not sent.append(payload["kw"]))
+    for second, kw in enumerate([10, 10.1, 20, 20.1, 20.1, 20.1, 20.1, 20.2]):
+        sender.offer({"bess": {"kw": kw}}, NOW_S + second)
+    assert sent == [10, 20, 20.2]
+
+
+def test_names_stay_one_level_and_never_become_wildcards():
+    topics = Topics("a/b #1")
+    assert topics.of("meter", "x+y%") == "ridethrough/a%2Fb %231/meter/x%2By%25"
+    assert topics.levels(topics.of("meter", "x+y%")) == ["meter", "x+y%"]
+    assert topics.levels("ridethrough/other/meter/load") == []
