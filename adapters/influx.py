@@ -68,5 +68,7 @@ class Forwarder:
     def _line(self, point: Point) -> Any:
         line = Line(point.measurement).tag("site", self._site_name).tag("asset", point.asset)
         for name, value in point.fields.items():
+            if isinstance(value, list):
+                value = ",".join(map(str, value))
             line.field(name, value if isinstance(value, bool | str) else float(value))
         return line.time(point.time_us * 1000, WritePrecision.NS)

@@ -5,6 +5,7 @@ from typing import Any
 
 from adapters.store import Store
 from controller.controller import Controller
+from controller.genset_timing import Unit
 from controller.history import KEPT_DAYS, Demand
 from model.outages import Outage
 from model.series import DAY_S, Series
@@ -23,7 +24,9 @@ class Memory:
     def of(cls, controller: Controller, outages: list[Outage], now_s: float) -> "Memory":
         state = {
             "demands": [asdict(demand) for demand in controller.demands],
-            "run_until_s": {name: list(group.run_until_s) for name, group in controller.gensets.items()},
+            "units": {
+                name: [asdict(unit) for unit in group.units] for name, group in controller.gensets.items()
+            },
             "outages": [list(outage) for outage in outages],
         }
         return cls(state, controller.history.series(now_s))
@@ -41,6 +44,8 @@ def recall(controller: Controller, store: Store, now_s: float) -> list[Outage]:
         return []
     stored = {demand["window_s"]: Demand(**demand) for demand in state["demands"]}
     controller.demands = tuple(stored.get(demand.window_s, demand) for demand in controller.demands)
-    for name in state["run_until_s"].keys() & controller.gensets.keys():
-        controller.gensets[name].resume(state["run_until_s"][name])
+    for name, group in controller.gensets.items():
+        # The site file may have gained or lost units since.
+        units = [Unit(**unit) for unit in state["units"].get(name, [])][: len(group.units)]
+        group.units[: len(units)] = units
     return [Outage(*span) for span in state["outages"]]

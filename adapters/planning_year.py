@@ -43,10 +43,10 @@ def _filled(data: SiteData, start_s: float, end_s: float, step_s: int) -> tuple[
         return repeated(series.cut_to(start_s, end_s), calendar, start_s, year_end_s)
 
     conditions = laid_on_steps(
+        microgrid,
         calendar.edges_s(start_s, year_end_s, step_s),
         through_the_year(records.load_kw),
         {name: through_the_year(series) for name, series in records.output_per_kw.items()},
-        microgrid.tariff.prices(start_s, year_end_s),
         through_the_year(recorded_availability(microgrid, records, start_s, end_s)),
     )
     return conditions, [f"{days:.4g} days of data are repeated to fill the year, so it has no other seasons."]

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from config.errors import InputError
+from controller.simulation import Run
 from model.dispatch import Dispatch
-from model.ledger import Bill
+from model.ledger import Bill, bill
 
 SUMMARY_FORMAT = 1
 
@@ -52,13 +53,17 @@ def dispatch_csv(dispatch: Dispatch) -> str:
 
 
 def bill_fields(bill: Bill) -> dict[str, Any]:
-    amounts = {name: round(value, 6) for name, value in asdict(bill).items() if name != "cost"}
-    cost = {item: round(value, 6) + 0.0 for item, value in {"total": bill.total, **bill.cost}.items()}
-    return {"cost": cost, **amounts}
+    return _rounded(asdict(bill) | {"cost": {"total": bill.total, **bill.cost}})
 
 
-def summary(dispatch: Dispatch, bill: Bill, policy: str, notes: list[str]) -> dict[str, Any]:
-    microgrid, edges_s = dispatch.microgrid, dispatch.conditions.edges_s
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    return round(value, 6) + 0.0
+
+
+def summary(run: Run, policy: str, notes: list[str], comparison: dict[str, Bill]) -> dict[str, Any]:
+    microgrid, edges_s = run.dispatch.microgrid, run.dispatch.conditions.edges_s
     return {
         "format": SUMMARY_FORMAT,
         "site": microgrid.name,
@@ -67,6 +72,9 @@ def summary(dispatch: Dispatch, bill: Bill, policy: str, notes: list[str]) -> di
         "start": microgrid.calendar.iso(edges_s[0]),
         "end": microgrid.calendar.iso(edges_s[-1]),
         "fleet": {name: group.units for name, group in microgrid.groups.items()},
-        **bill_fields(bill),
+        **bill_fields(bill(run.dispatch)),
+        "run_hours": run.run_hours,
+        "forecasts": {signal: asdict(skill) for signal, skill in run.forecasts.items()},
+        "comparison": {name: bill_fields(each) for name, each in comparison.items()},
         "notes": notes,
     }

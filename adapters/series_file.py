@@ -7,10 +7,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from adapters.table import Table, as_written_s, readings_s
-from config.errors import InputError
+from config.errors import InputError, nearest_hint
 from config.fields import SeriesFile
-from model.outages import Outage, with_notice
+from model.outages import Event
 from model.series import Floats, Series
+
+_STATUSES = ("announced", "unannounced", "cancelled")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,17 +81,26 @@ def read_series(table: Table, timing: Timing, source: SeriesFile) -> Series:
     return Series.from_intervals(timing.starts_s, timing.starts_s + timing.step_s, values)
 
 
-def read_outages(table: Table, notice_hours: float | None, zone: ZoneInfo) -> list[Outage]:
+def read_outages(table: Table, zone: ZoneInfo) -> list[Event]:
+    """Besides `start` and `end`, a row may have a `status`, an `actual_start` and an `actual_end`."""
     for column in ("start", "end"):
         if fault := table.column_fault(column):
             raise InputError(f"{table.path}, line 1: an outage list needs 'start' and 'end'. {fault}")
-    outages = []
-    for row, (start, end) in enumerate(zip(table.moments("start"), table.moments("end"), strict=True)):
+    starts, ends = table.moments("start"), table.moments("end")
+    actual_starts, actual_ends = table.moments("actual_start", starts), table.moments("actual_end", ends)
+    events = []
+    for row, status in enumerate(cell.lower() or "announced" for cell in table.cells("status")):
+        if status not in _STATUSES:
+            raise table.error(row, f"'{status:.40}' is not a status. {nearest_hint(status, _STATUSES)}")
         try:
-            outages.append(with_notice(*outage_span_s(start, end, zone), notice_hours))
+            announced = outage_span_s(starts[row], ends[row], zone)
+            actual = outage_span_s(actual_starts[row], actual_ends[row], zone)
         except ValueError as error:
             raise table.error(row, str(error)) from error
-    return outages
+        events.append(
+            Event(None if status == "unannounced" else announced, None if status == "cancelled" else actual)
+        )
+    return events
 
 
 def outage_span_s(start: datetime, end: datetime, zone: ZoneInfo) -> tuple[float, float]:

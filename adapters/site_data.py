@@ -6,16 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
+from adapters.holidays import read_holidays
 from adapters.series_file import Timing, read_outages, read_series, read_timing
 from adapters.table import Table, read_table
 from config.errors import InputError
 from config.fields import SeriesFile
 from config.grid import Grid
 from config.loader import KeyPath, SiteFile, load_site
-from config.site import Planning
+from config.site import Load, Planning, Site, Tier
+from controller.history import LOAD
 from model.calendar import Calendar
-from model.microgrid import Microgrid, Records
-from model.outages import DailyOutages, Outage, OutageSchedule
+from model.microgrid import CRITICAL, Microgrid, Records
+from model.outages import Event, OutageSchedule
 from model.series import HOUR_S, Series
 from model.tariff import Tariff, demand_prices
 
@@ -92,9 +94,14 @@ class SiteData:
 
 def read_site(path: Path) -> SiteData:
     file = load_site(path)
-    site, calendar = file.site, Calendar(file.site.timezone)
+    site = file.site
+    if site.load is None:
+        raise file.error(
+            ["load"], "this key is required. Add it, with 'series' and 'lost_load_cost_per_kwh'."
+        )
+    calendar = Calendar(site.timezone, read_holidays(file))
     reader = _Reader(file, calendar)
-    load_kw = reader.load(site.load.series)
+    load_kw = reader.load(["load", "series"], site.load.series)
     step_s = (site.control.step_minutes or 0) * 60 or _default_step_s(reader.sources)
     output_per_kw = {
         name: reader.output([kind, name, "output_per_kw"], group.output_per_kw)
@@ -117,18 +124,31 @@ def read_site(path: Path) -> SiteData:
         calendar=calendar,
         step_s=step_s,
         control=site.control,
-        lost_load_cost_per_kwh=site.load.lost_load_cost_per_kwh,
+        location=site.location,
+        tiers=_tiers(site.load),
         has_grid=site.grid is not None,
         import_limit_kw=grid.import_limit_kw,
         export_limit_kw=grid.export_limit_kw,
+        grid_emission_kg_per_kwh=grid.emission_kg_per_kwh,
         tariff=tariff,
         renewables=site.pv | site.wind,
         solar_names=frozenset(site.pv),
         batteries=site.batteries,
         gensets=site.gensets,
+        outside_forecasts=reader.forecasts(site, site.load),
     )
+    if site.genset_losses:
+        reader.notes.append("'genset_losses' is used by 'share' only.")
     records = Records(load_kw, output_per_kw, reader.outages(grid))
     return SiteData(file, microgrid, records, reader.sources, reader.notes)
+
+
+def _tiers(load: Load) -> dict[str, Tier]:
+    share = max(0.0, 1 - sum(tier.share for tier in load.sheddable.values()))
+    return {
+        CRITICAL: Tier.model_construct(share=share, lost_load_cost_per_kwh=load.lost_load_cost_per_kwh),
+        **load.sheddable,
+    }
 
 
 def _default_step_s(load_sources: list[FileSeries]) -> int:
@@ -163,8 +183,7 @@ class _Reader:
         )
         return self.sources[-1].series
 
-    def load(self, source: float | SeriesFile) -> Series:
-        keys = ["load", "series"]
+    def load(self, keys: KeyPath, source: float | SeriesFile) -> Series:
         series = self.series(keys, source)
         self._refuse(keys, series, series.values < 0, "is negative. Give the site's use, not its net import.")
         return series
@@ -181,14 +200,27 @@ class _Reader:
             self.notes.append(f"{negatives} slightly negative values of {keys[1]}'s output are read as zero.")
         return Series(series.edges_s, series.values.clip(min=0))
 
+    def forecasts(self, site: Site, load: Load) -> dict[str, Series]:
+        """These may have gaps and need not cover the period, so they do not count among the sources."""
+        count, forecasts = len(self.sources), {}
+        if load.forecast:
+            forecasts[LOAD] = self.load(["load", "forecast"], load.forecast)
+        for kind, groups in (("pv", site.pv), ("wind", site.wind)):
+            for name, group in groups.items():
+                if group.forecast_per_kw:
+                    forecasts[name] = self.output([kind, name, "forecast_per_kw"], group.forecast_per_kw)
+        del self.sources[count:]
+        return forecasts
+
     def outages(self, grid: Grid) -> OutageSchedule:
-        dated: list[Outage] = []
+        sources = []
         for number, source in enumerate(grid.outages):
+            rows: list[Event] = []
             if source.file is not None:
                 table = read_table(self.file.resolve(["grid", "outages", number, "file"], source.file))
-                dated += read_outages(table, source.notice_hours, self.calendar.zone)
-        daily = (DailyOutages(tuple(each.daily), each.notice_hours) for each in grid.outages if each.daily)
-        return OutageSchedule(self.calendar, tuple(dated), tuple(daily))
+                rows = read_outages(table, self.calendar.zone)
+            sources.append((source, tuple(rows)))
+        return OutageSchedule(self.calendar, tuple(sources))
 
     def _refuse(self, keys: KeyPath, series: Series, wrong: np.ndarray, message: str) -> None:
         if not wrong.any():

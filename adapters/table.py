@@ -36,6 +36,9 @@ class Table:
         return None
 
     def cells(self, column: str) -> list[str]:
+        """A column that is absent reads as empty."""
+        if column not in self.header:
+            return [""] * len(self.rows)
         at = self.header.index(column)
         return [row[at].strip() if at < len(row) else "" for row in self.rows]
 
@@ -54,12 +57,12 @@ class Table:
                 raise self.error(row, f"'{cell:.40}' in column '{column}' is not a number. {fix}")
         return numbers
 
-    def moments(self, column: str) -> list[datetime]:
-        """Times as they are written, with or without an offset."""
+    def moments(self, column: str, otherwise: list[datetime] | None = None) -> list[datetime]:
+        """Times as they are written, with or without an offset. `otherwise` fills empty cells."""
         moments = []
         for row, cell in enumerate(self.cells(column)):
             try:
-                moments.append(parse_moment(cell))
+                moments.append(otherwise[row] if otherwise and not cell else parse_moment(cell))
             except ValueError:
                 fix = "Write it like 2024-03-01 18:30 (the site's time) or 2024-03-01T18:30+02:00."
                 raise self.error(row, f"'{cell:.40}' in column '{column}' is not a time. {fix}") from None

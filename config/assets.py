@@ -1,17 +1,22 @@
 """The site file's equipment: groups of identical units."""
 
+from datetime import date
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from config.fields import (
+    ClockSpans,
     Count,
+    Day,
     KeyProblem,
     NonNegative,
     NonNegativeSeriesSource,
     Positive,
     PositiveShare,
     Section,
+    SeriesFile,
     Share,
     YearlyRate,
 )
@@ -56,6 +61,7 @@ class Group(Section):
 
 class Renewable(Group):
     output_per_kw: NonNegativeSeriesSource
+    forecast_per_kw: SeriesFile | None = None
     self_limiting: bool = False
     safe_limit_kw: NonNegative | None = None
 
@@ -110,14 +116,52 @@ class Battery(Group):
         return self
 
 
+class Tank(Section):
+    capacity_l: Positive
+    refill_days: Annotated[int, Field(gt=0)]
+    refill_date: Day = date(2024, 1, 1)  # any one delivery; this is a Monday
+    initial_share: Share = 1.0
+
+
+Polynomial = Annotated[list[float], Field(min_length=1, max_length=6)]
+
+
 class Genset(Group):
     parallel: bool = False
     min_load: Share = 0.0
-    fuel_l_per_kwh: NonNegative
+    fuel_l_per_kwh: NonNegative | None = None
     idle_fuel_l_per_kw_h: NonNegative = 0.0
+    fuel_curve_l_per_h: Polynomial | None = None
     fuel_price_per_l: NonNegative
+    emission_kg_per_l: NonNegative = 2.68  # the CO2 from burning diesel
+    emission_curve_kg_per_h: Polynomial | None = None
+    emission_price_per_kg: NonNegative = 0.0
     start_cost: NonNegative = 0.0
     min_up_minutes: NonNegative = 0.0
+    min_down_minutes: NonNegative = 0.0
+    quiet_hours: ClockSpans | None = None
+    quiet_hours_strict: bool = False
+    tank: Tank | None = None
     start_seconds: NonNegative = 60.0
     cooldown_seconds: NonNegative = 180.0
     grid_stable_seconds: NonNegative = 60.0
+
+    @model_validator(mode="after")
+    def _check_curves(self) -> Self:
+        if self.fuel_l_per_kwh is None and self.fuel_curve_l_per_h is None:
+            raise KeyProblem("fuel_l_per_kwh", "this key, or 'fuel_curve_l_per_h', is required. Add one.")
+        replaced = {
+            "fuel_curve_l_per_h": ("fuel_l_per_kwh", "idle_fuel_l_per_kw_h"),
+            "emission_curve_kg_per_h": ("emission_kg_per_l",),
+        }
+        for key, others in replaced.items():
+            if (curve := getattr(self, key)) is None:
+                continue
+            if both := [other for other in others if other in self.model_fields_set]:
+                raise KeyProblem(both[0], f"'{key}' already says this. Keep one of them.")
+            rates = np.polynomial.polynomial.polyval(np.linspace(self.min_load, 1, 50) * self.unit_kw, curve)
+            if rates.min() < 0:
+                raise KeyProblem(key, "goes negative within the unit's range. Put the constant term first.")
+            if key == "fuel_curve_l_per_h" and np.diff(rates).min() < 0:
+                raise KeyProblem(key, "falls as the output rises. Give litres per hour, not per kWh.")
+        return self

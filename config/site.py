@@ -11,16 +11,19 @@ from config.fields import (
     Day,
     KeyProblem,
     Name,
+    NonNegative,
     NonNegativeSeriesSource,
     Positive,
+    PositiveShare,
     Section,
+    SeriesFile,
+    Share,
     StepMinutes,
     YearlyRate,
 )
 from config.grid import Grid
 
 SITE_FORMAT = 1
-GROUP_KINDS = ("pv", "wind", "batteries", "gensets")
 # A group of one of these names would share a column or a topic with the site itself.
 RESERVED_NAMES = ("load", "grid", "grid_import", "grid_export", "grid_unforeseen", "unserved", "dumped")
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -42,9 +45,52 @@ class Period(Section):
         return self
 
 
+class Holidays(Section):
+    country: str | None = None
+    region: str | None = None
+    dates: list[Day] = Field(default=[])
+
+
+class Tier(Section):
+    share: PositiveShare
+    lost_load_cost_per_kwh: Positive
+
+
 class Load(Section):
     series: NonNegativeSeriesSource
     lost_load_cost_per_kwh: Positive
+    sheddable: dict[Name, Tier] = Field(default={})
+    forecast: SeriesFile | None = None
+
+    @model_validator(mode="after")
+    def _check_tiers(self) -> Self:
+        if sum(tier.share for tier in self.sheddable.values()) > 1 + 1e-9:
+            raise KeyProblem("sheddable", "the shares add up to more than 1. Lower them.")
+        for name, tier in self.sheddable.items():
+            if tier.lost_load_cost_per_kwh > self.lost_load_cost_per_kwh:
+                keys = ("sheddable", name, "lost_load_cost_per_kwh")
+                raise KeyProblem(keys, "is above the critical load's cost, yet this is shed first. Lower it.")
+        return self
+
+
+class GensetLosses(Section):
+    """Kron's loss formula over the genset groups' outputs, in the order that they are listed."""
+
+    b_per_kw: list[list[float]]
+    b0: list[float] | None = None
+    b00_kw: float = 0.0
+
+
+class Weights(Section):
+    emissions_per_kg: NonNegative = 0.0
+    dumped_per_kwh: NonNegative = 0.0
+    non_renewable_per_kwh: NonNegative = 0.0
+
+
+class SpinningReserve(Section):
+    kw: NonNegative = 0.0
+    load_share: Share = 0.0
+    renewable_share: Share = 0.0
 
 
 class Planning(Section):
@@ -62,6 +108,8 @@ class Control(Section):
     step_minutes: StepMinutes | None = None
     horizon_hours: float = Field(default=36, ge=1, le=168)
     replan_minutes: StepMinutes = 60
+    weights: Weights = Weights()
+    spinning_reserve: SpinningReserve | None = None
 
     @model_validator(mode="after")
     def _check_timing(self) -> Self:
@@ -108,12 +156,14 @@ class Site(Section):
     currency: Name
     location: Location | None = None
     period: Period = Period()
-    load: Load
+    holidays: Holidays | None = None
+    load: Load | None = None  # only `share` does without it
     grid: Grid | None = None
     pv: dict[Name, Renewable] = Field(default={})
     wind: dict[Name, Renewable] = Field(default={})
     batteries: dict[Name, Battery] = Field(default={})
     gensets: dict[Name, Genset] = Field(default={})
+    genset_losses: GensetLosses | None = None
     planning: Planning | None = None
     control: Control = Control()
     mqtt: Mqtt | None = None
@@ -137,9 +187,26 @@ class Site(Section):
     @model_validator(mode="after")
     def _check_group_names(self) -> Self:
         taken = dict.fromkeys(RESERVED_NAMES, "Ridethrough itself")
-        for kind in GROUP_KINDS:
-            for name in getattr(self, kind):
+        places = [
+            (kind, name) for kind in ("pv", "wind", "batteries", "gensets") for name in getattr(self, kind)
+        ]
+        tiers = [("load", "sheddable", name) for name in self.load.sheddable] if self.load else []
+        for keys in (*places, *tiers):
+            for name in (keys[-1], f"{keys[-1]}_shed")[: 1 + (keys in tiers)]:  # a tier has a column too
                 if name in taken:
-                    raise KeyProblem((kind, name), f"this name is used by {taken[name]}. Rename the group.")
-                taken[name] = f"a group under '{kind}'"
+                    raise KeyProblem(keys, f"the name '{name}' is used by {taken[name]}. Rename the group.")
+                taken[name] = f"a group under '{keys[-2]}'"
+        return self
+
+    @model_validator(mode="after")
+    def _check_loss_matrix(self) -> Self:
+        if self.genset_losses:
+            count, losses = len(self.gensets), self.genset_losses
+            if [len(row) for row in losses.b_per_kw] != [count] * count:
+                fix = f"needs {count} rows of {count} numbers, one for each group under 'gensets'."
+                raise KeyProblem(("genset_losses", "b_per_kw"), fix)
+            if losses.b0 is not None and len(losses.b0) != count:
+                raise KeyProblem(
+                    ("genset_losses", "b0"), f"needs {count} numbers, one for each genset group."
+                )
         return self

@@ -1,15 +1,14 @@
 """The controller: one object for the simulation and the gateway. Only the clock and the plant differ."""
 
 from dataclasses import dataclass, replace
-from math import inf
 
 from controller.fast_loop import share_load, units_to_run
+from controller.following import chosen_intent, planned_intent, with_start_reserve
 from controller.genset_timing import GensetGroup, TimedGensetGroup
 from controller.history import GRID_UP, LOAD, UNFORESEEN, Demand, History
 from controller.intent import Intent
-from controller.plan import NUDGE, Choice, Optimiser, Plan, Situation
+from controller.plan import Choice, Optimiser, Plan, Situation
 from controller.rules import Rule
-from model.assets import power_to_reach_kw
 from model.microgrid import Microgrid
 from model.operation import Start
 from model.outages import Outage, merged
@@ -17,6 +16,7 @@ from model.plant import Present, Setpoints, State
 from model.series import HOUR_S
 
 _RETRY_S = 60  # after a replan that gave no plan
+_ASTRAY_SHARE, _ASTRAY_AFTER_S = 0.1, 300  # a charge this far from the plan's means that the forecast is off
 _WORTH_STOPPING_HOURS = 0.25  # live, a genset is stopped only if the rest can carry the site this long
 
 
@@ -47,7 +47,7 @@ class Controller:
             [LOAD, GRID_UP, UNFORESEEN, *microgrid.renewables], microgrid.calendar, microgrid.step_s
         )
         group = GensetGroup if tick_s is None else TimedGensetGroup
-        self.gensets = {name: group(genset) for name, genset in microgrid.gensets.items()}
+        self.gensets = {name: group(name, genset) for name, genset in microgrid.gensets.items()}
         windows_s = microgrid.tariff.demand_price_by_window_s
         self.demands = tuple(Demand.opened(microgrid.calendar, window_s, 0.0) for window_s in windows_s)
         self.outages: list[Outage] = []
@@ -56,6 +56,10 @@ class Controller:
         self._usable: dict[str, int] = {}
         self._chosen: tuple[Plan | None, int, Choice | None] = None, 0, None
         self._announced: list[Outage] = []
+
+    @property
+    def run_hours(self) -> dict[str, list[float]]:
+        return {name: [unit.run_hours for unit in group.units] for name, group in self.gensets.items()}
 
     def announce(self, outages: list[Outage]) -> None:
         """Replace the list of known outages."""
@@ -72,6 +76,8 @@ class Controller:
             )
         )
         self.history.record(start_s, end_s, measured.signals | {UNFORESEEN: float(is_unforeseen)})
+        for group in self.gensets.values():
+            group.ran((end_s - start_s) / HOUR_S)
         if (import_kw := measured.import_kw) is not None:
             calendar = self.microgrid.calendar
             self.demands = tuple(demand.after(calendar, start_s, end_s, import_kw) for demand in self.demands)
@@ -91,17 +97,18 @@ class Controller:
             return None
         if self._ahead(self.outages, now_s) != self._ahead(self._planned_for.outages, now_s):
             return "outage list changed"
-        if self.plan.step_at(state) is None:
+        if (step := self.plan.step_at(state)) is None:
             return "grid back" if state.grid_up else "grid lost"
         if self._counted_on(state).usable != then.usable or state.stored_kwh.keys() != then.stored_kwh.keys():
             return "equipment changed"
+        if now_s - then.time_s >= _ASTRAY_AFTER_S and _is_astray(self.plan, step, state):
+            return "forecast missed"
         return None
 
     def situation(self, state: State) -> Situation:
         """What to hand to the optimiser. Its answer goes to `adopt`."""
-        must_run_until_s = {name: tuple(group.run_until_s) for name, group in self.gensets.items()}
         self._planned_for = Situation(
-            Start(self._counted_on(state), must_run_until_s),
+            self._start(state),
             self.history.series(state.time_s),
             self._ahead(self.outages, state.time_s),
             self._demands_at(state.time_s),
@@ -114,47 +121,29 @@ class Controller:
 
     def decide(self, state: State, present: Present, hours: float) -> Setpoints:
         """The fast loop: setpoints to hold for so long."""
-        self._usable = {name: group.observe(name, state) for name, group in self.gensets.items()}
-        intent = self._intent(state, present, hours)
-        at_least = {
-            name: max(intent.running[name], group.owed(state.time_s).units)
-            for name, group in self.gensets.items()
-        }
-        wanted = units_to_run(
-            self.microgrid, self._counted_on(state), present, at_least, self._cover_hours(hours)
-        )
+        self._usable = {name: group.observe(state) for name, group in self.gensets.items()}
+        start = self._start(state)
+        intent = self._intent(start, present, hours)
+        wanted = units_to_run(self.microgrid, start, present, intent, self._cover_hours(hours))
         asked, carrying = {}, {}
         for name, group in self.gensets.items():
-            asked[name], carrying[name] = group.command(name, state, wanted[name])
+            asked[name], carrying[name] = group.command(state, wanted[name])
         return replace(share_load(self.microgrid, state, present, intent, carrying, hours), running=asked)
 
-    def _intent(self, state: State, present: Present, hours: float) -> Intent:
-        step = self.plan.step_at(state) if self.plan else None
-        if self.plan is None or step is None:
+    def _intent(self, start: Start, present: Present, hours: float) -> Intent:
+        plan, state = self.plan, start.state
+        step = plan.step_at(state) if plan else None
+        if plan is None or step is None:
             return self._rule(state, hours)
-        if self._chosen[:2] != (self.plan, step):  # once a step, so that live noise cannot toggle a genset
-            owed = {name: group.owed(state.time_s) for name, group in self.gensets.items()}
-            chooser = self.plan.islanded
-            self._chosen = self.plan, step, chooser.choose(step, state, present, owed) if chooser else None
-        if choice := self._chosen[2]:
-            intent = self.plan.intent_for(choice, state)
+        if self._chosen[:2] != (plan, step):  # once a step, so that live noise cannot toggle a genset
+            self._chosen = plan, step, plan.islanded.choose(step, start, present) if plan.islanded else None
+        if (choice := self._chosen[2]) and state.stored_kwh:
+            intent = chosen_intent(self.microgrid, choice, state)
         else:
-            intent = self.plan.intent(step, state, self._demands_at(state.time_s), hours)
-        return self._with_start_reserve(intent, state, present) if self._start_hours else intent
-
-    def _with_start_reserve(self, intent: Intent, state: State, present: Present) -> Intent:
-        """Keep enough charge to carry the load through a genset's start and one failed try."""
-        batteries, total_kw = {}, sum(self.microgrid.batteries[name].rated_kw for name in state.stored_kwh)
-        price = 2 * max([*(price for _, price in intent.grid), *intent.genset_price.values(), NUDGE])
-        for name, steps in intent.batteries.items():
-            battery = self.microgrid.batteries[name]
-            share_kw = min(battery.rated_kw, present.load_kw * battery.rated_kw / (total_kw or 1.0))
-            reserve_kwh = battery.min_kwh + share_kw * self._start_hours / battery.discharge_efficiency
-            spare_kw = power_to_reach_kw(battery, state.stored_kwh[name], reserve_kwh, _WORTH_STOPPING_HOURS)
-            if state.grid_up or any(state.running.values()):  # else this is what the reserve is for
-                steps = [(min(kw, spare_kw), each) for kw, each in steps] + [(inf, max(price, steps[-1][1]))]
-            batteries[name] = steps
-        return replace(intent, batteries=batteries)
+            intent = planned_intent(plan, step, state, self._demands_at(state.time_s), hours)
+        if self._start_hours:
+            return with_start_reserve(self.microgrid, intent, state, present, self._start_hours)
+        return intent
 
     @property
     def _start_hours(self) -> float:
@@ -164,9 +153,16 @@ class Controller:
 
     def _cover_hours(self, hours: float) -> float:
         """How long the running units and the battery must be able to carry the load."""
-        if self._tick_s is not None and any(group.run_until_s for group in self.gensets.values()):
+        if self._tick_s is not None and any(group.asked for group in self.gensets.values()):
             return max(hours, self._start_hours, _WORTH_STOPPING_HOURS)
         return max(hours, self._start_hours)
+
+    def _start(self, state: State) -> Start:
+        running, resting = (
+            {name: group.held_until_s(is_asked) for name, group in self.gensets.items()}
+            for is_asked in (True, False)
+        )
+        return Start(self._counted_on(state), running, resting)
 
     def _counted_on(self, state: State) -> State:
         usable = {name: min(units, self._usable.get(name, units)) for name, units in state.usable.items()}
@@ -178,3 +174,10 @@ class Controller:
     @staticmethod
     def _ahead(outages: list[Outage], time_s: float) -> list[Outage]:
         return [outage for outage in outages if outage.end_s > time_s]
+
+
+def _is_astray(plan: Plan, step: int, state: State) -> bool:
+    batteries = plan.dispatch.microgrid.batteries
+    off_kwh = sum(kwh - plan.stored_kwh(name, step, state.time_s) for name, kwh in state.stored_kwh.items())
+    capacity_kwh = sum(battery.capacity_kwh for battery in batteries.values())
+    return plan.islanded is None and abs(off_kwh) > _ASTRAY_SHARE * capacity_kwh + 1e-6

@@ -1,7 +1,7 @@
-"""Forecasts of load, sun and wind from their own history.
+"""Forecasts of load, sun and wind, with their uncertainty.
 
-A forecast is a usual day, weighted towards recent and like days, plus the share of the latest
-departure from it that past departures are found to keep at each lead time.
+A forecast is the usual day, plus as much of the latest departure from it as past departures are found
+to keep at each lead. Its uncertainty is the errors that it made on recent days, played again.
 """
 
 from dataclasses import dataclass
@@ -9,27 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from model.calendar import Calendar, weekdays
-from model.series import DAY_S, HOUR_S, Floats, Ints, Series
+from controller.history import LOAD
+from controller.usual_day import LOAD_HABIT, SOLAR_HABIT, WIND_HABIT, UsualDay, clear_sky_per_kw
+from model.microgrid import Microgrid
+from model.series import DAY_S, HOUR_S, Bools, Floats, Series
 
+OUTCOMES = 28
 _MEMORY_HOURS = np.array([0.01, 3.0, 24.0])  # the departure is averaged over each of these
-_GUESS_WEIGHT = 0.05  # of the first guess, against 1 for yesterday
-_PRIOR_DAYS = 2.0  # the assumed persistence counts for this many days of evidence
-ERROR_DAYS = 28
-
-
-@dataclass(frozen=True)
-class Habit:
-    """How a kind of signal behaves."""
-
-    half_life_days: float
-    follows_week: bool = False  # and the local clock
-    scales_with_usual: bool = False  # a cloud takes a share of the sun, not an amount
-
-
-LOAD_HABIT = Habit(half_life_days=10, follows_week=True)
-SOLAR_HABIT = Habit(half_life_days=10, scales_with_usual=True)
-WIND_HABIT = Habit(half_life_days=30)
+_FEWEST_ERROR_DAYS = 7
+# Errors to assume until then: evenly spread, in an order that keeps any first few of them spread too.
+_FIRST_ERRORS = np.linspace(-1, 1, OUTCOMES)[np.arange(OUTCOMES) * 11 % OUTCOMES, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +26,16 @@ class Forecast:
     expected: Series
     outcomes: Floats  # a row for each recent day: what would happen if that day's errors came again
 
+    def interval(self) -> tuple[Floats, Floats]:
+        """Bounds that hold four times in five: the third lowest and third highest of 28 enclose 23/29."""
+        ranked = np.sort(self.outcomes, axis=0)
+        return ranked[2], ranked[-3]
+
     def outcomes_over(self, edges_s: Floats) -> Floats:
         """The outcomes' means on other steps: a row for each step, a column for each outcome."""
-        own_s, step_s = self.expected.edges_s, self.expected.edges_s[1] - self.expected.edges_s[0]
-        places = (edges_s - own_s[0]) / step_s
+        own_s, values = self.expected.edges_s, self.outcomes.T
+        places = (edges_s - own_s[0]) / (own_s[1] - own_s[0])
         slots = np.minimum(places.astype(np.intp), len(own_s) - 2)
-        values = self.outcomes.T
         totals = (np.cumsum(values, axis=0) - values)[slots] + values[slots] * (places - slots)[:, None]
         return np.diff(totals, axis=0) / np.diff(places)[:, None]
 
@@ -61,16 +54,21 @@ class _Fit:
     shape: Floats
     persistence: Floats  # by lead and memory
     errors: Floats  # by the step in which a past forecast began, and lead
+    is_scored: Bools  # for each of those: whether enough was seen to tell its errors
     ceiling: float
 
 
 class Forecaster:
-    def __init__(self, habit: Habit, calendar: Calendar, step_s: int, horizon_s: float) -> None:
-        self._habit, self._calendar, self._step_s = habit, calendar, step_s
-        self._per_day = DAY_S // step_s
-        self._leads = int(np.ceil(horizon_s / step_s)) + 1
-        ages_h = np.arange(3 * self._per_day)[::-1, None] * step_s / HOUR_S
-        self._memory = np.exp(-ages_h / _MEMORY_HOURS)
+    def __init__(self, microgrid: Microgrid, signal: str, horizon_s: float) -> None:
+        self._habit = (
+            LOAD_HABIT if signal == LOAD else SOLAR_HABIT if signal in microgrid.solar_names else WIND_HABIT
+        )
+        self._calendar, self._step_s = microgrid.calendar, microgrid.step_s
+        self._location = microgrid.location if self._habit.is_solar else None
+        self._outside = microgrid.outside_forecasts.get(signal)
+        self._per_day, self._leads = DAY_S // self._step_s, int(np.ceil(horizon_s / self._step_s)) + 1
+        ages_hours = np.arange(3 * self._per_day)[::-1, None] * self._step_s / HOUR_S
+        self._memory = np.exp(-ages_hours / _MEMORY_HOURS)
         self._memory /= self._memory.sum(axis=0)
         self._fit: _Fit | None = None
 
@@ -85,96 +83,78 @@ class Forecaster:
         # Part of the present step may have been seen already. It then counts as the latest reading.
         seen = past.values[:-1] if np.isnan(past.values[-1]) else past.values
         until, count = now + len(seen) - len(past.values) + 1, len(self._memory)
-        recent = slice(until - count, until)
+        recent, ahead = slice(until - count, until), slice(now, now + self._leads)
         departure = self._departures(seen[-count:] - fit.usual[recent], fit.shape[recent])[-1]
-        ahead = slice(now, now + self._leads)
-        expected = fit.usual[ahead] + fit.shape[ahead] * (fit.persistence @ departure)
-        earlier = np.arange(now - self._per_day, 0, -self._per_day)
-        errors = fit.errors[earlier[earlier < len(fit.errors)][:ERROR_DAYS]]
+        expected = (fit.usual[ahead] + fit.shape[ahead] * (fit.persistence @ departure)).clip(0, fit.ceiling)
+        earlier = np.arange(now % self._per_day, len(fit.errors), self._per_day)[::-1]
+        earlier = earlier[fit.is_scored[earlier]]
+        if len(earlier) >= _FEWEST_ERROR_DAYS:
+            errors = fit.errors[np.resize(earlier, OUTCOMES)]
+        else:  # more load goes with less sun and wind, so that the scenarios span good days and bad
+            errors = (
+                _FIRST_ERRORS * expected * self._habit.first_spread * (1 if self._habit.follows_week else -1)
+            )
         edges_s = now_s + np.arange(self._leads + 1.0) * self._step_s
-        expected = expected.clip(0, fit.ceiling)
         return Forecast(Series(edges_s, expected), (expected + errors).clip(0, fit.ceiling))
 
     def _departures(self, residuals: Floats, shape: Floats) -> Floats:
         """The recent departure from the usual day, as of the end of each full memory of steps."""
         shape = shape * ~np.isnan(residuals)
-        weighted, weights = (
-            sliding_window_view(values, len(self._memory)) @ self._memory
-            for values in (np.nan_to_num(residuals) * shape, shape**2)
-        )
-        departures: Floats = weighted / (weights + 0.02)  # at night, or in a gap, it fades to nothing
-        return departures
+        parts = np.stack([np.where(np.isnan(residuals), 0, residuals) * shape, shape**2])
+        weighted, weights = sliding_window_view(parts, len(self._memory), axis=1) @ self._memory
+        return weighted / (weights + 0.02)  # at night, or in a gap, it fades to nothing
 
     def _learn(self, past: Series, guess: Series | None) -> _Fit | None:
-        known, now_s = len(past.values) - 1, past.edges_s[-2]
-        edges_s = past.start_s + np.arange(known + self._per_day + self._leads + 2.0) * self._step_s
+        now, now_s = len(past.values) - 1, past.edges_s[-2]
+        edges_s = past.start_s + np.arange(now + self._per_day + self._leads + 2.0) * self._step_s
         values = np.full(len(edges_s) - 1, np.nan)
-        values[: known + 1] = past.values
-        guessed = None if guess is None else guess.mean_over(edges_s)
-        seen = ~np.isnan(values)
-        if guessed is None and not seen.any():
+        values[: now + 1] = past.values
+        guessed, outside = (
+            None if each is None else each.mean_over(edges_s) for each in (guess, self._outside)
+        )
+        clear_sky = (
+            clear_sky_per_kw(self._location, edges_s[:-1] + self._step_s / 2) if self._location else None
+        )
+        if all(each is None or np.isnan(each).all() for each in (values, guessed, outside, clear_sky)):
             return None
         clock_s = self._calendar.local_s(edges_s[:-1])
         if not self._habit.follows_week:  # the sun ignores clock changes
-            clock_s = edges_s[:-1] + (clock_s[known] - now_s)
-        usual = self._usual(values, guessed, clock_s, known)
-        shape = usual / (usual.max() or 1.0) if self._habit.scales_with_usual else np.ones(len(usual))
-        persistence, errors = self._learn_persistence((values - usual)[:known], shape[:known])
+            clock_s = edges_s[:-1] + (clock_s[now] - now_s)
+        day = UsualDay(self._habit, self._calendar, clock_s, self._step_s, values, now)
+        usual = day.expected(guessed, clear_sky, outside).clip(min=0)
+        shape = usual / (usual.max() or 1.0) if self._habit.is_solar else np.ones(len(usual))
+        seen = values[~np.isnan(values)]
         # With under a day to go on, each new step changes the usual day.
-        valid_s = DAY_S - clock_s[known] % DAY_S if seen.sum() > self._per_day else self._step_s
-        highest = max(usual.max(), values[seen].max(initial=0.0))
-        ceiling = np.inf if self._habit.follows_week else 1.1 * highest
-        return _Fit(past.start_s, (now_s, now_s + valid_s), usual, shape, persistence, errors, ceiling)
+        valid_s = DAY_S - clock_s[now] % DAY_S if len(seen) > self._per_day else self._step_s
+        ceiling = np.inf if self._habit.follows_week else 1.1 * max(usual.max(), seen.max(initial=0.0))
+        learnt = self._learn_persistence((values - usual)[:now], shape[:now], float(usual.mean()))
+        return _Fit(past.start_s, (now_s, now_s + valid_s), usual, shape, *learnt, ceiling)
 
-    def _usual(self, values: Floats, guessed: Floats | None, clock_s: Floats, now: int) -> Floats:
-        """For each step, the weighted mean of that time of day on earlier days."""
-        local_days = (clock_s // DAY_S).astype(np.int64)
-        days, times = local_days - local_days[0], (clock_s % DAY_S // self._step_s).astype(np.int64)
-        table = np.full((days[-1] + 1, self._per_day), np.nan)
-        table[days, times] = values
-        numbers = np.arange(len(table))
-        ages = np.minimum(numbers, days[now])[:, None] - numbers
-        weights = np.where(
-            numbers[:, None] > numbers, 0.5 ** (ages.clip(min=0) / self._habit.half_life_days), 0
-        )
-        if self._habit.follows_week:
-            weights *= _likeness(table, weekdays(numbers + local_days[0]))
-        totals, counts = ((weights @ part)[days, times] for part in (np.nan_to_num(table), ~np.isnan(table)))
-        if guessed is not None:
-            return (totals + _GUESS_WEIGHT * guessed) / (counts + _GUESS_WEIGHT)
-        return np.divide(totals, counts, out=np.full(len(values), np.nanmean(values)), where=counts > 0)
-
-    def _learn_persistence(self, residuals: Floats, shape: Floats) -> tuple[Floats, Floats]:
-        """A ridge regression for each lead, and the errors that it leaves."""
-        count, leads = len(self._memory), self._leads
-        first = max(count, len(residuals) - leads - (ERROR_DAYS + 7) * self._per_day)
+    def _learn_persistence(
+        self, residuals: Floats, shape: Floats, level: float
+    ) -> tuple[Floats, Floats, Bools]:
+        """A ridge regression for each lead, the errors that it leaves, and which of those are real."""
+        count, leads, memories = len(self._memory), self._leads, len(_MEMORY_HOURS)
+        first = max(count, len(residuals) - leads - (OUTCOMES + 7) * self._per_day)
         departures = self._departures(residuals[first - count : -leads], shape[first - count : -leads])
-        targets = sliding_window_view(np.nan_to_num(residuals[first:]), leads)
-        scales = sliding_window_view((shape * ~np.isnan(residuals))[first:], leads)
+        seen = ~np.isnan(residuals[first:])
+        targets, scales = (
+            sliding_window_view(each, leads)
+            for each in (np.nan_to_num(residuals[first:]), shape[first:] * seen)
+        )
         products = (departures[:, :, None] * departures[:, None, :]).reshape(len(departures), -1)
-        gram = ((scales**2).T @ products).reshape(leads, len(_MEMORY_HOURS), -1)
-        moments = (scales * targets).T @ departures
+        gram = ((scales**2).T @ products).reshape(leads, memories, memories)
+        # Until evidence mounts, the last reading fades within hours and half of the day's level stays.
         lasting = np.exp(-(np.arange(leads) + 1) * self._step_s / HOUR_S / _MEMORY_HOURS[1])
         prior = np.stack([lasting, np.zeros(leads), (1 - lasting) / 2], axis=1)
-        days_seen = max(1.0, np.count_nonzero(~np.isnan(residuals[first:])) / self._per_day)
-        ridge = (
-            gram.trace(axis1=1, axis2=2)[:, None] / len(_MEMORY_HOURS) * _PRIOR_DAYS / days_seen**2 + 1e-12
-        )
-        regular = gram + ridge[:, :, None] * np.eye(len(_MEMORY_HOURS))
-        persistence = np.linalg.solve(regular, (moments + ridge * prior)[:, :, None])[:, :, 0]
-        errors = targets - scales * (departures @ persistence.T)
-        return persistence, np.concatenate([np.zeros((first, leads)), errors])
-
-
-def _likeness(table: Floats, days_of_week: Ints) -> Floats:
-    """How alike each pair of days is, from 0 to 1, judged by the site's own week once it has shown one."""
-    whole = ~np.isnan(table).any(axis=1) | (np.isnan(table).mean(axis=1) < 0.1)
-    filled = np.where(np.isnan(table), np.nanmean(table) if whole.any() else 0.0, table)
-    weekend = np.arange(7) >= 5
-    likeness = np.where(weekend[:, None] == weekend, 1.0, 0.02)
-    if np.bincount(days_of_week[whole], minlength=7).min() >= 2:
-        profiles = np.stack([np.median(filled[whole & (days_of_week == day)], axis=0) for day in range(7)])
-        noise = np.median(np.mean((filled - profiles[days_of_week])[whole] ** 2, axis=1)) + 1e-12
-        distances = np.mean((profiles[:, None] - profiles) ** 2, axis=2)
-        likeness = np.exp(-distances / noise) + 1e-4
-    return likeness[np.ix_(days_of_week, days_of_week)]
+        days_seen = max(1.0, seen.sum() / self._per_day)
+        ridge = 2 * gram.trace(axis1=1, axis2=2)[:, None] / memories / days_seen**2
+        ridge += (0.03 * level) ** 2 * self._per_day + 1e-12  # tiny departures say nothing about large ones
+        moments = (scales * targets).T @ departures + ridge * prior
+        persistence = np.linalg.solve(gram + ridge[:, :, None] * np.eye(memories), moments[:, :, None])[
+            :, :, 0
+        ]
+        errors = np.zeros((first + len(targets), leads))
+        errors[first:] = targets - scales * (departures @ persistence.T)
+        is_scored = np.append(np.zeros(first, bool), np.convolve(seen, np.ones(leads), "valid") > leads / 2)
+        return persistence, errors, is_scored

@@ -11,8 +11,9 @@ from controller.window import (
     solve_committed,
     without_arbitrage,
 )
+from model.commitment import COMMITTED
 from model.conditions import Conditions
-from model.constraints import COMMITTED, Layout
+from model.constraints import Layout
 from model.dispatch import Dispatch
 from model.microgrid import Microgrid
 from model.operation import ideal_dispatch, pose

@@ -7,7 +7,7 @@ Steps = list[tuple[float, float]]  # (up to this power into the site in kW, at t
 
 @dataclass(frozen=True, slots=True)
 class Intent:
-    """The fast loop meets the load from the cheapest power first. Sun and wind cost nothing.
+    """The fast loop meets the load from the cheapest power first.
 
     Below zero power, a step's price is what selling or charging is worth: it goes on while cheaper
     power is to be had. A rule uses ranks where the MPC uses money.
@@ -16,4 +16,7 @@ class Intent:
     grid: Steps
     batteries: dict[str, Steps]
     genset_price: dict[str, float]
+    shedding: dict[str, Steps]  # for each sheddable tier
     running: dict[str, int]  # the fast loop adds units where the load or a minimum run needs them
+    firm_share: float = 1.0  # of the load, that is worth starting a genset for
+    renewable_price: float = 0.0

@@ -1,8 +1,10 @@
 """The MPC: forecasts and the announced outages go in, a plan for the coming day comes out."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from controller.islanded import islanded_value
 from controller.outlook import Lookout
@@ -12,15 +14,17 @@ from controller.pool import pooled_battery
 from controller.reserve import fallback_cost_per_kwh, pose_reserve, reserve_layers
 from controller.window import (
     ModelCache,
-    needs_whole_units,
     plan_from,
     running_columns,
     solve_committed,
     without_arbitrage,
 )
+from model.commitment import COMMITTED
 from model.conditions import Conditions
-from model.constraints import COMMITTED, Layout
-from model.microgrid import Microgrid, Records
+from model.constraints import Layout
+from model.engine import rate
+from model.genset_schedule import hours_to_refill
+from model.microgrid import CRITICAL, Microgrid, Records
 from model.operation import pose
 from model.plant import State
 from model.programme import Programme
@@ -31,17 +35,26 @@ _LEFTOVER_SHARE = 0.9
 _HOLDING_SHARE_PER_HOUR = 1e-4
 
 
+def fuel_kept(model: Any, microgrid: Microgrid, layout: Layout) -> None:
+    """What a tank holds at the horizon can be put by."""
+    names, last = list(microgrid.tanks), layout.steps[-1]
+    model.kept_l = pyo.Var(names, [0])
+    model.keeping = pyo.Constraint(
+        names, [0], rule=lambda model, name, _: model.kept_l[name, 0] <= model.fuel_l[name, last]
+    )
+
+
 class Mpc:
     reacts = True
 
     def __init__(self, microgrid: Microgrid, first_guess: Records | None = None) -> None:
-        self._microgrid, self.lookout = microgrid, Lookout(microgrid, first_guess)
+        self._microgrid, self._lookout = microgrid, Lookout(microgrid, first_guess)
         self._peaks = PeakAdviser(microgrid)
-        families = (*COMMITTED, peak_tiers, reserve_layers)
+        families = (*COMMITTED, peak_tiers, reserve_layers, fuel_kept)
         self._models = ModelCache(microgrid, families, time_limit_s=_TIME_LIMIT_S, presolve="off")
 
     def plan(self, situation: Situation) -> Plan | None:
-        outlook = self.lookout.outlook(situation)
+        outlook = self._lookout.outlook(situation)
         if outlook is None:
             return None
         microgrid, state, conditions = (
@@ -53,6 +66,7 @@ class Mpc:
         programme = self._models.get(layout)
         pose(programme, microgrid, conditions, situation.start)
         self._value_stored_energy(programme, state, conditions)
+        self._ration_fuel(programme, conditions)
         free_kw = self._peaks.pose(programme, situation, outlook, layout)
         pose_reserve(programme, microgrid, state, pool, outlook, free_kw)
         # Later steps keep fractions of units: whole ones there would only fit the forecast's errors.
@@ -61,13 +75,22 @@ class Mpc:
         )
         solution = solve_committed(programme, executed, executed, **_BRANCHING)
         plan = plan_from(solution, microgrid, conditions, layout, outlook.review_s)
-        if pool and microgrid.battery_forms_grid and not state.grid_up and needs_whole_units(microgrid):
-            worth_per_kwh = np.mean(
-                [plan.worth_per_kwh[name] for name in state.stored_kwh if microgrid.batteries[name].units],
-                axis=0,
-            )
-            return replace(plan, islanded=islanded_value(microgrid, state, pool, outlook, worth_per_kwh))
-        return plan
+        islanded = islanded_value(plan, state, pool, outlook) if pool else None
+        return replace(plan, forecasts=outlook.forecasts, islanded=islanded)
+
+    def _ration_fuel(self, programme: Programme, conditions: Conditions) -> None:
+        """Keep enough to carry the critical load, at the horizon's rate, until the next delivery."""
+        microgrid, critical = self._microgrid, self._microgrid.tiers[CRITICAL]
+        net_kw = critical.share * conditions.load_kw - microgrid.renewable_kw(conditions.output_per_kw)
+        needed_kw = np.average(net_kw.clip(min=0) * ~conditions.grid_up, weights=conditions.hours)
+        total_kw = sum(genset.rated_kw for genset in microgrid.gensets.values()) or 1.0
+        for name, tank in microgrid.tanks.items():
+            engine, share = microgrid.engines[name], microgrid.gensets[name].rated_kw / total_kw
+            l_per_kwh = max(1e-6, rate(engine.fuel_l, engine.unit_kw) / engine.unit_kw)
+            hours = hours_to_refill(tank, microgrid.calendar, conditions.edges_s[-1])
+            programme.bound(("kept_l", name), 0, needed_kw * share * hours * l_per_kwh)
+            # Less than critical load is worth now, since the need later is only likely.
+            programme.add_cost(("kept_l", name), -critical.lost_load_cost_per_kwh / 2 / l_per_kwh)
 
     def _value_stored_energy(self, programme: Programme, state: State, conditions: Conditions) -> None:
         """What is left at the horizon is worth a little less than the cheapest energy that it could replace.
@@ -82,3 +105,8 @@ class Mpc:
             saved = max(0.0, cheapest - battery.wear_cost_per_kwh) * battery.discharge_efficiency
             programme.add_cost(("stored_kwh", name), -_LEFTOVER_SHARE * saved, -1)
             programme.add_cost(("stored_kwh", name), -_HOLDING_SHARE_PER_HOUR * scale * conditions.hours)
+        # Load that must be lost is lost last, as it will be.
+        hours_left = np.cumsum(conditions.hours[::-1])[::-1]
+        programme.add_cost(
+            ("served_kw", CRITICAL), -2 * _HOLDING_SHARE_PER_HOUR * scale * hours_left * conditions.hours
+        )

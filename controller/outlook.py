@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.forecast import LOAD_HABIT, SOLAR_HABIT, WIND_HABIT, Forecast, Forecaster
+from controller.forecast import Forecast, Forecaster
 from controller.history import KEPT_DAYS, LOAD
 from controller.plan import Situation
 from controller.surprises import Surprises
@@ -20,13 +20,18 @@ _DARK_SHARE = 0.1  # of the expected sun and wind, on a day darker than any of l
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
+    """The scenarios have a row for each step. Their last column is a worst case, beyond any seen of late."""
+
     conditions: Conditions  # the expected course
-    net_load_kw: Floats  # load less sun and wind, for each step and each scenario
-    worst_net_load_kw: Floats  # beyond the scenarios: the highest load with hardly any sun or wind
+    load_kw: Floats
+    renewable_kw: Floats
     surprises: Surprises
     forecasts: dict[str, Forecast]
     grid: Series
     review_s: float
+
+    def net_load_kw(self, load_share: float = 1.0) -> Floats:
+        return load_share * self.load_kw - self.renewable_kw
 
 
 class Lookout:
@@ -35,15 +40,9 @@ class Lookout:
     def __init__(self, microgrid: Microgrid, first_guess: Records | None) -> None:
         self._microgrid = microgrid
         self._horizon_s = microgrid.control.horizon_hours * HOUR_S
-        habits = {
-            name: SOLAR_HABIT if name in microgrid.solar_names else WIND_HABIT
-            for name in microgrid.renewables
-        }
         self._forecasters = {
-            signal: Forecaster(
-                habit, microgrid.calendar, microgrid.step_s, max(self._horizon_s, DAY_S) + HOUR_S
-            )
-            for signal, habit in {LOAD: LOAD_HABIT, **habits}.items()
+            signal: Forecaster(microgrid, signal, max(self._horizon_s, DAY_S) + HOUR_S)
+            for signal in (LOAD, *microgrid.renewables)
         }
         self._guessed = {LOAD: first_guess.load_kw, **first_guess.output_per_kw} if first_guess else {}
         self._guesses: dict[str, Series] = {}
@@ -56,32 +55,28 @@ class Lookout:
             return None
         replan_s = max(microgrid.control.replan_minutes * 60, microgrid.step_s)
         review_s = microgrid.calendar.floor_s(now_s, replan_s) + replan_s
-        edges_s = self._edges_s(now_s, review_s)
         surprises = Surprises.learnt(situation.past)
         grid = self._expected_grid(situation, surprises, review_s)
+        per_kw = {name: forecasts[name].expected for name in microgrid.renewables}
         conditions = laid_on_steps(
-            edges_s,
-            forecasts[LOAD].expected,
-            {name: forecasts[name].expected for name in microgrid.renewables},
-            microgrid.tariff.prices(now_s, edges_s[-1]),
-            grid,
+            microgrid, self._edges_s(now_s, review_s), forecasts[LOAD].expected, per_kw, grid
         )
         load_kw = forecasts[LOAD].outcomes_over(conditions.edges_s)
-        net_load_kw, worst_kw = load_kw.copy(), load_kw.max(axis=1)
+        load_kw = np.column_stack([load_kw, load_kw.max(axis=1)])
+        renewable_kw = np.zeros_like(load_kw)
         for name, source in microgrid.renewables.items():
-            output_kw = source.rated_kw * forecasts[name].outcomes_over(conditions.edges_s)
-            net_load_kw -= output_kw
-            expected_kw = source.rated_kw * conditions.output_per_kw[name]
-            worst_kw -= np.minimum(_DARK_SHARE * expected_kw, output_kw.min(axis=1))
-        return Outlook(conditions, net_load_kw, worst_kw, surprises, forecasts, grid, review_s)
+            outcomes = forecasts[name].outcomes_over(conditions.edges_s)
+            dark = np.minimum(_DARK_SHARE * conditions.output_per_kw[name], outcomes.min(axis=1))
+            renewable_kw += source.rated_kw * np.column_stack([outcomes, dark])
+        return Outlook(conditions, load_kw, renewable_kw, surprises, forecasts, grid, review_s)
 
     def forecasts(self, past: dict[str, Series], now_s: float) -> dict[str, Forecast] | None:
-        """None until something is known of the load. A source that has never reported is not counted on."""
+        """None until something is known of the load. A source of which nothing is known is not counted on."""
         if abs(now_s - self._guessed_on_s) > DAY_S:
             span_s = now_s - (KEPT_DAYS + 3) * DAY_S, now_s + self._horizon_s + 5 * DAY_S
             calendar, self._guessed_on_s = self._microgrid.calendar, now_s
             self._guesses = {
-                signal: repeated(series, calendar, *span_s) for signal, series in self._guessed.items()
+                signal: repeated(each, calendar, *span_s) for signal, each in self._guessed.items()
             }
         forecasts: dict[str, Forecast] = {}
         for signal, forecaster in self._forecasters.items():
@@ -93,29 +88,27 @@ class Lookout:
 
     def _edges_s(self, now_s: float, review_s: float) -> Floats:
         calendar, step_s = self._microgrid.calendar, self._microgrid.step_s
-        far_step_s = max(step_s, SHORTEST_FAR_STEP_S)
-        end_s = max(
-            review_s + far_step_s, calendar.floor_s(now_s + self._horizon_s + far_step_s - 1, far_step_s)
-        )
+        far_s = max(step_s, SHORTEST_FAR_STEP_S)
+        end_s = max(review_s + far_s, calendar.floor_s(now_s + self._horizon_s + far_s - 1, far_s))
         return np.append(
-            calendar.edges_s(now_s, review_s, step_s)[:-1], calendar.edges_s(review_s, end_s, far_step_s)
+            calendar.edges_s(now_s, review_s, step_s)[:-1], calendar.edges_s(review_s, end_s, far_s)
         )
 
     def _expected_grid(self, situation: Situation, surprises: Surprises, review_s: float) -> Series:
-        """The announced outages, corrected for how the grid is now."""
+        """The announced outages, widened by the learnt margins and corrected for how the grid is now."""
         if not self._microgrid.has_grid:
             return Series.constant(0)
-        state, outages = situation.start.state, situation.outages
-        is_announced = any(outage.start_s <= state.time_s for outage in outages)
-        step_s, floor_s = self._microgrid.step_s, self._microgrid.calendar.floor_s
-        if state.grid_up and is_announced:  # late, or over early: it may yet go at any moment
-            next_step_s = floor_s(state.time_s, step_s) + step_s
-            outages = [
-                Outage(max(start_s, next_step_s), end_s)
-                for start_s, end_s, _ in outages
-                if end_s > next_step_s
-            ]
-        elif not state.grid_up and not is_announced:
+        state, step_s = situation.start.state, self._microgrid.step_s
+        floor_s = self._microgrid.calendar.floor_s
+        outages = [
+            Outage(each.start_s - surprises.early_s, each.end_s + surprises.late_s)
+            for each in situation.outages
+        ]
+        is_due = any(outage.start_s <= state.time_s for outage in outages)
+        if state.grid_up and is_due:  # late, cancelled or over early: it may yet go at any moment
+            next_s = floor_s(state.time_s, step_s) + step_s
+            outages = [Outage(max(start_s, next_s), end_s) for start_s, end_s, _ in outages if end_s > next_s]
+        elif not state.grid_up and not is_due:
             back_s = floor_s(state.time_s + surprises.remaining_s(), step_s) + step_s
             outages = [Outage(state.time_s - 1, max(back_s, review_s)), *outages]
         return availability(outages)

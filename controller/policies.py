@@ -9,10 +9,12 @@ from controller.mpc import Mpc
 from model.conditions import Conditions
 from model.microgrid import Microgrid, Records
 
+POLICIES = ("backup", "time-of-use", "load-following", "cycle-charging", "mpc", "perfect")
+
 
 def controller_for(policy: str, microgrid: Microgrid, records: Records, conditions: Conditions) -> Controller:
     """A controller to simulate. Only `perfect` is handed what will happen."""
-    has_outages = bool(records.outages.dated or records.outages.daily)
+    has_outages = bool(records.outages.sources)
     makers: dict[str, Callable[[], Controller]] = {
         "mpc": lambda: Controller(microgrid, rules.backup(microgrid), Mpc(microgrid)),
         "backup": lambda: Controller(microgrid, rules.backup(microgrid)),

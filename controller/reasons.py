@@ -5,6 +5,7 @@ import numpy as np
 from controller.controller import Controller
 from controller.plan import Plan
 from model.dispatch import IMPORT
+from model.genset_schedule import is_quiet
 from model.plant import Present, Setpoints, State
 
 _IDLE_SHARE = 0.005  # of a group's rating
@@ -18,6 +19,7 @@ def reasons_for(
         **{name: teller.battery(name) for name in setpoints.battery_kw},
         **{name: teller.genset(name) for name in setpoints.running},
         **{name: teller.source(name) for name in setpoints.limit_kw},
+        **{name: teller.tier(name) for name in setpoints.shed_share},
     }
 
 
@@ -34,7 +36,10 @@ class _Teller:
         self._outage = next(
             (each for each in controller.outages if each.start_s <= state.time_s < each.end_s), None
         )
-        self._net_load_kw = present.load_kw - sum(present.available_kw.values())
+        shed_share = sum(
+            tier.share * setpoints.shed_share[name] for name, tier in self._microgrid.sheddable.items()
+        )
+        self._net_load_kw = present.load_kw * (1 - shed_share) - sum(present.available_kw.values())
         self._import_kw = self._net_load_kw - sum(
             [*setpoints.battery_kw.values(), *setpoints.genset_kw.values()]
         )
@@ -61,6 +66,10 @@ class _Teller:
 
     def genset(self, name: str) -> str:
         units, genset = self._setpoints.running[name], self._microgrid.gensets[name]
+        if not units and self._state.fuel_l.get(name) == 0:
+            return "out of fuel"
+        if not units and is_quiet(genset, self._microgrid.calendar, self._state.time_s):
+            return "off for quiet hours"
         if not units:
             return (
                 "not needed" if self._state.usable[name] else "out of Auto or at fault, so not asked to run"
@@ -79,6 +88,15 @@ class _Teller:
         if any(self._setpoints.genset_kw.values()):
             return "held back, to keep the genset loaded"
         return "held back: there is nowhere worthwhile for more power to go"
+
+    def tier(self, name: str) -> str:
+        if not self._setpoints.shed_share[name]:
+            return "free to run"
+        return (
+            "shed, since its power would cost more than it is worth"
+            if self._state.grid_up
+            else "shed, to spare the critical load"
+        )
 
     def _through(self) -> str:
         if self._state.grid_up or not self._microgrid.has_grid:

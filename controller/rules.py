@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import inf
 
 from controller.intent import Intent, Steps
-from model.assets import marginal_cost_per_kwh, power_to_reach_kw
+from model.assets import power_to_reach_kw
 from model.microgrid import Microgrid
 from model.plant import State
 from model.series import DAY_S
@@ -13,16 +13,23 @@ Rule = Callable[[State, float], Intent]  # from the state, and the hours for whi
 
 # Ranks in the order of merit. Sun and wind are 0.
 _SELL, _STORE_SURPLUS, _DISCHARGE, _BUY, _CHARGE_FROM_GRID, _DISCHARGE_RESERVE = range(1, 7)
-_GENSET, _CHARGE_FROM_GENSET, _DISCHARGE_LAST = range(7, 10)
+_GENSET, _CHARGE_FROM_GENSET, _DISCHARGE_LAST, _SHED = range(7, 11)
 _FOLLOW_LOAD: Steps = [(0, _STORE_SURPLUS), (inf, _DISCHARGE)]
 _KEEP_FULL: Steps = [(0, _CHARGE_FROM_GRID), (inf, _DISCHARGE_RESERVE)]
 _OUTAGE_RESERVE = 0.5  # the share of usable energy that `time-of-use` keeps where outages are listed
 
 
 def _intent(microgrid: Microgrid, batteries: dict[str, Steps]) -> Intent:
-    by_cost = sorted(microgrid.gensets, key=lambda name: marginal_cost_per_kwh(microgrid.gensets[name]))
-    genset_price = {name: _GENSET + place / len(by_cost) for place, name in enumerate(by_cost)}
-    return Intent([(0, _SELL), (inf, _BUY)], batteries, genset_price, dict.fromkeys(by_cost, 0))
+    gensets = _ranks({name: engine.cost_line.per_kwh for name, engine in microgrid.engines.items()}, _GENSET)
+    tiers = _ranks({name: tier.lost_load_cost_per_kwh for name, tier in microgrid.sheddable.items()}, _SHED)
+    shedding = {name: [(inf, rank)] for name, rank in tiers.items()}
+    return Intent([(0, _SELL), (inf, _BUY)], batteries, gensets, shedding, running=dict.fromkeys(gensets, 0))
+
+
+def _ranks(costs: dict[str, float], rank: int) -> dict[str, float]:
+    return {
+        name: rank + place / len(costs) for place, name in enumerate(sorted(costs, key=costs.__getitem__))
+    }
 
 
 def load_following(microgrid: Microgrid) -> Rule:

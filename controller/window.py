@@ -46,12 +46,11 @@ def needs_whole_units(microgrid: Microgrid) -> list[str]:
     """The genset groups that a fraction of a running unit would flatter."""
     return [
         name
-        for name, genset in microgrid.gensets.items()
-        if genset.units
+        for name, engine in microgrid.engines.items()
+        if microgrid.gensets[name].units
         and (
-            genset.min_load
-            or genset.idle_fuel_l_per_kw_h
-            or genset.start_cost
+            any([engine.least_kw, engine.cost_line.per_unit_hour, engine.start_cost, engine.min_up_s])
+            or microgrid.control.spinning_reserve
             or not microgrid.battery_forms_grid
         )
     ]
@@ -86,6 +85,7 @@ def plan_from(
     return Plan(
         dispatch,
         worth_per_kwh={name: solution.duals(("storage", name)) for name in microgrid.batteries},
+        scarcity_per_l={name: solution.duals(("tank", name)).clip(min=0) for name in microgrid.tanks},
         import_cap_kw={
             window_s: solution["peak_kw", str(window_s)][list(layout.months)]
             for window_s in microgrid.tariff.demand_price_by_window_s

@@ -1,18 +1,15 @@
-"""The physics of batteries and gensets. Powers are at the site's bus."""
+"""The physics of batteries, and when a genset may run. Powers are at the site's bus."""
 
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from config.assets import Battery, Genset
 
-# A number, an array or a Pyomo expression: the same equation serves the plant, the ledger and the solver.
-Amount = TypeVar("Amount", bound=Any)
 
-
-def stored_gain_kwh(battery: Battery, charge_kw: Amount, discharge_kw: Amount, hours: Any) -> Amount:
-    gain: Amount = charge_kw * (hours * battery.charge_efficiency) - discharge_kw * (
+def stored_gain_kwh(battery: Battery, charge_kw: Any, discharge_kw: Any, hours: Any) -> Any:
+    """Takes numbers, arrays or Pyomo expressions, so one equation serves the plant and the solver."""
+    return charge_kw * (hours * battery.charge_efficiency) - discharge_kw * (
         hours / battery.discharge_efficiency
     )
-    return gain
 
 
 def power_to_reach_kw(battery: Battery, stored_kwh: float, target_kwh: float, hours: float) -> float:
@@ -30,28 +27,9 @@ def power_range_kw(battery: Battery, stored_kwh: float, hours: float) -> tuple[f
     return min(0.0, max(-rated_kw, filling_kw)), max(0.0, min(rated_kw, emptying_kw))
 
 
-def output_range_kw(genset: Genset, running: int) -> tuple[float, float]:
-    return running * genset.unit_kw * genset.min_load, running * genset.unit_kw
+def may_run(genset: Genset, grid_up: Any, quiet: Any) -> Any:
+    """The share of a step, or of each step, in which a genset is allowed to run.
 
-
-def fuel_l_per_h(genset: Genset, output_kw: Amount, running: Amount) -> Amount:
-    litres: Any = genset.fuel_l_per_kwh * output_kw + genset.idle_fuel_l_per_kw_h * genset.unit_kw * running
-    return cast(Amount, litres)
-
-
-def fuel_cost_per_h(genset: Genset, output_kw: float, running: float) -> float:
-    return fuel_l_per_h(genset, output_kw, running) * genset.fuel_price_per_l
-
-
-def marginal_cost_per_kwh(genset: Genset) -> float:
-    """What one more kWh costs from a unit that is running anyway."""
-    return fuel_cost_per_h(genset, 1.0, 0.0)
-
-
-def full_load_cost_per_kwh(genset: Genset) -> float:
-    return fuel_cost_per_h(genset, genset.unit_kw, 1.0) / genset.unit_kw
-
-
-def may_run(genset: Genset, grid_up: Any) -> Any:
-    """Behind a changeover switch, a genset carries load only while the grid is down. Takes arrays too."""
-    return genset.parallel >= grid_up
+    Behind a changeover switch it carries load only while the grid is down.
+    """
+    return (genset.parallel >= grid_up) * (1 - quiet * genset.quiet_hours_strict)

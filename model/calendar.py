@@ -1,6 +1,6 @@
 """The site's local calendar and clock, laid over UTC seconds."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -14,8 +14,8 @@ _EPOCH = date(1970, 1, 1)
 
 
 class Calendar:
-    def __init__(self, zone: str) -> None:
-        self.zone = ZoneInfo(zone)
+    def __init__(self, zone: str, holidays: Container[date] = ()) -> None:
+        self.zone, self._holidays = ZoneInfo(zone), holidays
         self._offsets_by_day: dict[int, Floats] = {}
 
     def moment(self, time_s: float) -> datetime:
@@ -41,6 +41,9 @@ class Calendar:
     def month_numbers(self, times_s: Floats) -> Ints:
         """Each moment's local month, counted from January 1970."""
         return self.local_s(times_s).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+
+    def are_holidays(self, local_days: Ints) -> Bools:
+        return np.array([_EPOCH + timedelta(days=day) in self._holidays for day in local_days.tolist()])
 
     def floor_s(self, time_s: float, step_s: float) -> float:
         """The start of the step that holds a moment. Steps follow the local clock."""

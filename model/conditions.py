@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from model.genset_schedule import quiet_schedule
 from model.microgrid import Microgrid, Records
 from model.outages import availability
 from model.series import Bools, Floats, Series, hours_of
-from model.tariff import Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,13 @@ class Conditions:
 
 
 def laid_on_steps(
-    edges_s: Floats, load_kw: Series, output_per_kw: dict[str, Series], prices: Prices, grid: Series
+    microgrid: Microgrid, edges_s: Floats, load_kw: Series, output_per_kw: dict[str, Series], grid: Series
 ) -> Conditions:
-    """Lay series on steps, which are split where an outage or a tariff period starts or ends."""
-    splits_s = [schedule.changes_s(edges_s[0], edges_s[-1]) for schedule in (grid, prices.period)]
+    """Lay series on steps, which are split where an outage, a tariff period or quiet hours start or end."""
+    span_s = edges_s[0], edges_s[-1]
+    prices = microgrid.tariff.prices(*span_s)
+    quiet = [quiet_schedule(genset, microgrid.calendar, *span_s) for genset in microgrid.gensets.values()]
+    splits_s = [schedule.changes_s(*span_s) for schedule in (grid, prices.period, *quiet)]
     edges_s = np.unique(np.concatenate([edges_s, *splits_s]))
     return Conditions(
         edges_s,
@@ -59,7 +62,5 @@ def recorded_availability(microgrid: Microgrid, records: Records, start_s: float
 
 
 def recorded_conditions(microgrid: Microgrid, records: Records, edges_s: Floats) -> Conditions:
-    start_s, end_s = edges_s[0], edges_s[-1]
-    grid = recorded_availability(microgrid, records, start_s, end_s)
-    prices = microgrid.tariff.prices(start_s, end_s)
-    return laid_on_steps(edges_s, records.load_kw, records.output_per_kw, prices, grid)
+    grid = recorded_availability(microgrid, records, edges_s[0], edges_s[-1])
+    return laid_on_steps(microgrid, edges_s, records.load_kw, records.output_per_kw, grid)

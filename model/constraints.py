@@ -47,7 +47,7 @@ Family = Callable[[Any, Microgrid, Layout], None]
 def power_flows(model: Any, microgrid: Microgrid, layout: Layout) -> None:
     steps = model.steps = pyo.Set(initialize=layout.steps)
     model.import_kw, model.export_kw = pyo.Var(steps), pyo.Var(steps)
-    model.served_kw = pyo.Var(steps)
+    model.served_kw = pyo.Var(list(microgrid.tiers), steps)
     model.renewable_kw = pyo.Var(list(microgrid.renewables), steps)
     model.charge_kw = pyo.Var(list(microgrid.batteries), steps)
     model.discharge_kw = pyo.Var(list(microgrid.batteries), steps)
@@ -57,9 +57,9 @@ def power_flows(model: Any, microgrid: Microgrid, layout: Layout) -> None:
 def power_balance(model: Any, microgrid: Microgrid, layout: Layout) -> None:
     def rule(model: Any, step: int) -> Any:
         supply_kw = (
-            model.import_kw[step] + _clean_kw(model, microgrid, step) + _genset_kw(model, microgrid, step)
+            model.import_kw[step] + clean_kw(model, microgrid, step) + genset_kw(model, microgrid, step)
         )
-        use_kw = model.served_kw[step] + model.export_kw[step]
+        use_kw = sum(model.served_kw[name, step] for name in microgrid.tiers) + model.export_kw[step]
         use_kw += sum(model.charge_kw[name, step] for name in microgrid.batteries)
         return supply_kw == use_kw + (model.dumped_kw[step] if hasattr(model, "dumped_kw") else 0)
 
@@ -69,13 +69,10 @@ def power_balance(model: Any, microgrid: Microgrid, layout: Layout) -> None:
 def storage(model: Any, microgrid: Microgrid, layout: Layout) -> None:
     names = list(microgrid.batteries)
     model.stored_kwh = pyo.Var(names, model.steps)
-    model.initial_kwh = pyo.Var(names, [0])
+    model.initial_kwh, model.lowest_kwh = pyo.Var(names, [0]), pyo.Var(names, [0])
 
     def rule(model: Any, name: str, step: int) -> Any:
-        if step or layout.cyclic:
-            before_kwh = model.stored_kwh[name, layout.steps[step - 1]]
-        else:
-            before_kwh = model.initial_kwh[name, 0]
+        before_kwh = _before(model.stored_kwh, model.initial_kwh, layout, name, step)
         charge_kw, discharge_kw = model.charge_kw[name, step], model.discharge_kw[name, step]
         hours = layout.seconds[step] / HOUR_S
         gain_kwh = stored_gain_kwh(microgrid.batteries[name], charge_kw, discharge_kw, hours)
@@ -99,89 +96,43 @@ def demand_peaks(model: Any, microgrid: Microgrid, layout: Layout) -> None:
 def genset_power_is_not_sold(model: Any, microgrid: Microgrid, layout: Layout) -> None:
     if microgrid.export_limit_kw and any(genset.parallel for genset in microgrid.gensets.values()):
         model.sold = pyo.Constraint(
-            model.steps, rule=lambda model, step: model.export_kw[step] <= _clean_kw(model, microgrid, step)
+            model.steps, rule=lambda model, step: model.export_kw[step] <= clean_kw(model, microgrid, step)
         )
 
 
-def genset_loading(model: Any, microgrid: Microgrid, layout: Layout) -> None:
-    """Running units give between their minimum load and their rating; the excess may be dumped."""
-    model.running = pyo.Var(list(microgrid.gensets), model.steps)
-    model.most_load, model.least_load = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
-    for name, genset in microgrid.gensets.items():
+def fuel_tanks(model: Any, microgrid: Microgrid, layout: Layout) -> None:
+    """A delivery comes at the start of its step, and fills the tank at most."""
+    names = list(microgrid.tanks)
+    model.fuel_l, model.refill_l = pyo.Var(names, model.steps), pyo.Var(names, model.steps)
+    model.initial_l = pyo.Var(names, [0])
+    model.tank, model.tank_size = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+    for name, tank in microgrid.tanks.items():
+        engine = microgrid.engines[name]
+        is_ideal = not hasattr(model, "running")
+        per_unit_hour, per_kwh = (0, engine.least_per_kwh(engine.fuel_l)) if is_ideal else engine.fuel_line
         for step in layout.steps:
-            output_kw, running = model.genset_kw[name, step], model.running[name, step]
-            model.most_load[name, step] = output_kw <= genset.unit_kw * running
-            if genset.min_load:
-                model.least_load[name, step] = output_kw >= genset.min_load * genset.unit_kw * running
-    if any(genset.min_load for genset in microgrid.gensets.values()):
-        model.dumped_kw = pyo.Var(model.steps)
-        model.dumping = pyo.Constraint(
-            model.steps, rule=lambda model, step: model.dumped_kw[step] <= _genset_kw(model, microgrid, step)
-        )
+            burn_l_per_h = per_kwh * model.genset_kw[name, step]
+            burn_l_per_h += 0 if is_ideal else per_unit_hour * model.running[name, step]
+            filled_l = _before(model.fuel_l, model.initial_l, layout, name, step) + model.refill_l[name, step]
+            model.tank[name, step] = (
+                filled_l - burn_l_per_h * (layout.seconds[step] / HOUR_S) - model.fuel_l[name, step] == 0
+            )
+            model.tank_size[name, step] = filled_l <= tank.capacity_l
 
 
-def genset_starts(model: Any, microgrid: Microgrid, layout: Layout) -> None:
-    names = list(microgrid.gensets)
-    model.starts = pyo.Var(names, model.steps)
-    model.initially_running = pyo.Var(names, [0])
-
-    def rule(model: Any, name: str, step: int) -> Any:
-        before = model.running[name, step - 1] if step else model.initially_running[name, 0]
-        return model.starts[name, step] >= model.running[name, step] - before
-
-    model.starting = pyo.Constraint(names, model.steps, rule=rule)
+def _before(level: Any, initial: Any, layout: Layout, name: str, step: int) -> Any:
+    return level[name, layout.steps[step - 1]] if step or layout.cyclic else initial[name, 0]
 
 
-def genset_minimum_run(model: Any, microgrid: Microgrid, layout: Layout) -> None:
-    """Units started within the minimum run still run, but for those that the grid's return excuses."""
-    starts_s = np.cumsum((0, *layout.seconds[:-1]))
-    names = [name for name, genset in microgrid.gensets.items() if genset.min_up_minutes]
-    model.excused = pyo.Var(names, model.steps)
-    model.minimum_run = pyo.Constraint(pyo.Any)
-    for name in names:
-        earliest = first_binding_steps(starts_s, microgrid.gensets[name].min_up_minutes * 60)
-        for step in np.flatnonzero(earliest < layout.steps).tolist():
-            recent = sum(model.starts[name, at] for at in range(earliest[step], step + 1))
-            model.minimum_run[name, step] = recent <= model.running[name, step] + model.excused[name, step]
-
-
-def first_binding_steps(starts_s: Floats, min_up_s: float) -> Any:
-    """For each step, the earliest one whose starts must still be running."""
-    return np.searchsorted(starts_s, starts_s - min_up_s, side="right")
-
-
-def voltage_is_held(model: Any, microgrid: Microgrid, layout: Layout) -> None:
-    """With no battery to form the grid, inverters need the mains or a running genset."""
-    inverters_kw = sum(group.rated_kw for group in (microgrid.renewables | microgrid.batteries).values())
-    if microgrid.battery_forms_grid or not inverters_kw:
-        return
-    model.mains = pyo.Var(model.steps)
-
-    def rule(model: Any, step: int) -> Any:
-        holders = model.mains[step] + sum(model.running[name, step] for name in microgrid.gensets)
-        return _clean_kw(model, microgrid, step) <= 2 * inverters_kw * holders  # PV can pass its rating
-
-    model.voltage = pyo.Constraint(model.steps, rule=rule)
-
-
-def _clean_kw(model: Any, microgrid: Microgrid, step: int) -> Any:
+def clean_kw(model: Any, microgrid: Microgrid, step: int) -> Any:
     renewable_kw = sum(model.renewable_kw[name, step] for name in microgrid.renewables)
     return renewable_kw + sum(model.discharge_kw[name, step] for name in microgrid.batteries)
 
 
-def _genset_kw(model: Any, microgrid: Microgrid, step: int) -> Any:
+def genset_kw(model: Any, microgrid: Microgrid, step: int) -> Any:
     return sum(model.genset_kw[name, step] for name in microgrid.gensets)
 
 
-_SHARED = (storage, demand_peaks, genset_power_is_not_sold, power_balance)
-# Gensets always at their best efficiency: the bound, and the planner's years.
-IDEAL: tuple[Family, ...] = (power_flows, *_SHARED)
-# Gensets as units that start, idle and have a minimum load: the controller.
-COMMITTED: tuple[Family, ...] = (
-    power_flows,
-    genset_loading,
-    genset_starts,
-    genset_minimum_run,
-    voltage_is_held,
-    *_SHARED,
-)
+SHARED: tuple[Family, ...] = (storage, fuel_tanks, demand_peaks, genset_power_is_not_sold, power_balance)
+# Gensets always at their best efficiency: the bound, and the planner's years. See also `COMMITTED`.
+IDEAL: tuple[Family, ...] = (power_flows, *SHARED)

@@ -12,7 +12,6 @@ from model.series import Floats
 Key = tuple[str, str]
 IMPORT: Key = ("import_kw", "")
 EXPORT: Key = ("export_kw", "")
-UNSERVED: Key = ("unserved_kw", "")
 DUMPED: Key = ("dumped_kw", "")
 
 
@@ -24,6 +23,10 @@ class Dispatch:
 
     def __getitem__(self, key: Key) -> Floats:
         return self.flows[key]
+
+    @property
+    def unserved_kw(self) -> Floats:
+        return np.sum([self["lost_kw", name] for name in self.microgrid.tiers], axis=0)
 
     def power_kw(self, name: str) -> Floats:
         """A group's power into the site; negative for a battery that charges."""
@@ -39,13 +42,15 @@ class Dispatch:
         return {
             "hours": self.conditions.hours,
             "load_kw": self.conditions.load_kw,
-            "unserved_kw": self[UNSERVED],
+            "unserved_kw": self.unserved_kw,
             "grid_import_kw": self[IMPORT],
             "grid_export_kw": self[EXPORT],
             "dumped_kw": self[DUMPED],
             **{f"{name}_kw": self.power_kw(name) for name in self.microgrid.groups},
             **{f"{name}_kwh": self["stored_kwh", name] for name in self.microgrid.batteries},
             **{f"{name}_on": self["running", name] for name in self.microgrid.gensets},
+            **{f"{name}_fuel_l": self["fuel_l", name] for name in self.microgrid.tanks},
+            **{f"{name}_shed_kw": self["lost_kw", name] for name in self.microgrid.sheddable},
         }
 
 

@@ -1,17 +1,17 @@
-"""The bill. The solver's objective is made of these same rates."""
+"""The bill. The solver's objective is made of these same rates, and of the engines' curves."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from model.assets import fuel_cost_per_h, fuel_l_per_h
 from model.conditions import Conditions
-from model.dispatch import DUMPED, EXPORT, IMPORT, UNSERVED, Dispatch, Key
+from model.dispatch import DUMPED, EXPORT, IMPORT, Dispatch, Key
+from model.engine import Curve, group_rate
 from model.microgrid import Microgrid
 from model.series import Floats, Series
 
-ITEMS = ("energy", "export", "demand", "fuel", "starts", "wear", "lost_load")
+ITEMS = ("energy", "export", "demand", "fuel", "starts", "wear", "emissions", "lost_load")
 
 
 class Rate(NamedTuple):
@@ -24,11 +24,15 @@ class Rate(NamedTuple):
 class Bill:
     cost: dict[str, float]  # by item; what is earned is negative
     fuel_l: float
+    emissions_kg: float
     load_kwh: float
     unserved_kwh: float
+    shed_kwh: dict[str, float]  # the part of that in each sheddable tier
     import_kwh: float
     export_kwh: float
+    genset_kwh: float
     dumped_kwh: float
+    curtailed_kwh: float
 
     @property
     def total(self) -> float:
@@ -36,21 +40,18 @@ class Bill:
 
 
 def rates(microgrid: Microgrid, conditions: Conditions) -> list[Rate]:
-    """Every cost that is proportional to something in a step: all but the demand charges."""
+    """Every cost that is proportional to something in a step: all but the engines and the demand charges."""
     hours = conditions.hours
     listed = [
         Rate("energy", IMPORT, conditions.price_per_kwh * hours),
         Rate("export", EXPORT, -conditions.export_price_per_kwh * hours),
-        Rate("lost_load", UNSERVED, microgrid.lost_load_cost_per_kwh * hours),
     ]
+    for name, tier in microgrid.tiers.items():
+        listed.append(Rate("lost_load", ("lost_kw", name), tier.lost_load_cost_per_kwh * hours))
     for name, battery in microgrid.batteries.items():
         listed.append(Rate("wear", ("discharge_kw", name), battery.wear_cost_per_kwh * hours))
     for name, genset in microgrid.gensets.items():
-        listed += [
-            Rate("fuel", ("genset_kw", name), fuel_cost_per_h(genset, 1.0, 0.0) * hours),
-            Rate("fuel", ("running", name), fuel_cost_per_h(genset, 0.0, 1.0) * hours),
-            Rate("starts", ("starts", name), np.full(len(hours), genset.start_cost)),
-        ]
+        listed.append(Rate("starts", ("starts", name), np.full(len(hours), genset.start_cost)))
     return listed
 
 
@@ -64,25 +65,39 @@ def monthly_peaks_kw(dispatch: Dispatch, window_s: int) -> Floats:
 
 
 def bill(dispatch: Dispatch) -> Bill:
-    microgrid = dispatch.microgrid
+    microgrid, conditions, kwh = dispatch.microgrid, dispatch.conditions, dispatch.energy_kwh
     cost = dict.fromkeys(ITEMS, 0.0)
-    for rate in rates(microgrid, dispatch.conditions):
+    for rate in rates(microgrid, conditions):
         cost[rate.item] += float(rate.cost @ dispatch[rate.key])
     for window_s, price in microgrid.tariff.demand_price_by_window_s.items():
         cost["demand"] += price * float(monthly_peaks_kw(dispatch, window_s).sum())
-    fuel_l = sum(
-        float(
-            fuel_l_per_h(genset, dispatch["genset_kw", name], dispatch["running", name])
-            @ dispatch.conditions.hours
+    fuel_l, emissions_kg = 0.0, kwh(dispatch[IMPORT]) * microgrid.grid_emission_kg_per_kwh
+    for name, genset in microgrid.gensets.items():
+        engine = microgrid.engines[name]
+        burnt_l, emitted_kg = (
+            _total(dispatch, name, curve) for curve in (engine.fuel_l, engine.emissions_kg)
         )
-        for name, genset in microgrid.gensets.items()
-    )
+        fuel_l, emissions_kg = fuel_l + burnt_l, emissions_kg + emitted_kg
+        cost["fuel"] += burnt_l * genset.fuel_price_per_l
+        cost["emissions"] += emitted_kg * genset.emission_price_per_kg
+    used_kwh = sum(kwh(dispatch.power_kw(name)) for name in microgrid.renewables)
+    on_offer_kw = microgrid.renewable_kw(conditions.output_per_kw) + np.zeros(len(conditions))
     return Bill(
         cost,
-        fuel_l=float(fuel_l),
-        load_kwh=dispatch.energy_kwh(dispatch.conditions.load_kw),
-        unserved_kwh=dispatch.energy_kwh(dispatch[UNSERVED]),
-        import_kwh=dispatch.energy_kwh(dispatch[IMPORT]),
-        export_kwh=dispatch.energy_kwh(dispatch[EXPORT]),
-        dumped_kwh=dispatch.energy_kwh(dispatch[DUMPED]),
+        fuel_l=fuel_l,
+        emissions_kg=emissions_kg,
+        load_kwh=kwh(conditions.load_kw),
+        unserved_kwh=kwh(dispatch.unserved_kw),
+        shed_kwh={name: kwh(dispatch["lost_kw", name]) for name in microgrid.sheddable},
+        import_kwh=kwh(dispatch[IMPORT]),
+        export_kwh=kwh(dispatch[EXPORT]),
+        genset_kwh=float(sum(kwh(dispatch.power_kw(name)) for name in microgrid.gensets)),
+        dumped_kwh=kwh(dispatch[DUMPED]),
+        curtailed_kwh=max(0.0, kwh(on_offer_kw) - used_kwh),
+    )
+
+
+def _total(dispatch: Dispatch, name: str, curve: Curve) -> float:
+    return float(
+        group_rate(curve, dispatch["genset_kw", name], dispatch["running", name]) @ dispatch.conditions.hours
     )

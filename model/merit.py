@@ -10,7 +10,7 @@ GRID = "grid"
 class Balance(NamedTuple):
     power_kw: dict[str, float]
     unmet_kw: float  # negative where even the least that the devices can give is too much
-    paid_kw: float  # taken at a price above zero, so free power would displace it
+    paid_kw: float  # taken above the price of sun and wind, so more of them would displace it
 
 
 @dataclass
@@ -31,7 +31,7 @@ class MeritOrder:
                 self.blocks.append((price, device, top_kw - reached_kw))
                 reached_kw = top_kw
 
-    def meet(self, load_kw: float) -> Balance:
+    def meet(self, load_kw: float, free_price: float = 0.0) -> Balance:
         power_kw = dict(self.least_kw)
         unmet_kw, paid_kw = load_kw - sum(power_kw.values()), 0.0
         for price, device, block_kw in sorted(self.blocks, key=lambda block: block[0]):
@@ -40,5 +40,5 @@ class MeritOrder:
             taken_kw = min(block_kw, unmet_kw)
             power_kw[device] += taken_kw
             unmet_kw -= taken_kw
-            paid_kw += taken_kw * (price > 0)
+            paid_kw += taken_kw * (price > free_price)
         return Balance(power_kw, unmet_kw, paid_kw)

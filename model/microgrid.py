@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import cached_property
+from typing import Any, TypeVar
 
-from config.assets import Battery, Genset, Group, Renewable
-from config.site import Control
+from config.assets import Battery, Genset, Group, Renewable, Tank
+from config.site import Control, Location, Tier, Weights
 from model.calendar import Calendar
+from model.engine import Engine
 from model.outages import OutageSchedule
 from model.series import Series
 from model.tariff import Tariff
 
 AnyGroup = TypeVar("AnyGroup", bound=Group)
+CRITICAL = ""  # the tier that is left of the load when the sheddable ones are taken out
 
 
 @dataclass(frozen=True)
@@ -23,23 +26,50 @@ class Microgrid:
     calendar: Calendar
     step_s: int
     control: Control
-    lost_load_cost_per_kwh: float
+    location: Location | None
+    tiers: dict[str, Tier]
     has_grid: bool
     import_limit_kw: float
     export_limit_kw: float
+    grid_emission_kg_per_kwh: float
     tariff: Tariff
     renewables: dict[str, Renewable]
     solar_names: frozenset[str]
     batteries: dict[str, Battery]
     gensets: dict[str, Genset]
+    outside_forecasts: dict[str, Series]  # of the load, and of groups' output per kW
+    is_steered: bool = True  # by weights and soft limits, as well as by the bill
 
     @property
     def groups(self) -> dict[str, Group]:
         return {**self.renewables, **self.batteries, **self.gensets}
 
+    @cached_property
+    def sheddable(self) -> dict[str, Tier]:
+        return {name: tier for name, tier in self.tiers.items() if name != CRITICAL}
+
+    @cached_property
+    def engines(self) -> dict[str, Engine]:
+        return {name: Engine.of(genset, self.weights) for name, genset in self.gensets.items()}
+
+    @cached_property
+    def tanks(self) -> dict[str, Tank]:
+        return {name: genset.tank for name, genset in self.gensets.items() if genset.tank}
+
     @property
+    def weights(self) -> Weights:
+        return self.control.weights if self.is_steered else Weights()
+
+    @cached_property
     def battery_forms_grid(self) -> bool:
         return any(battery.forms_grid and battery.units for battery in self.batteries.values())
+
+    def renewable_kw(self, output_per_kw: Mapping[str, Any]) -> Any:
+        """The sun and wind on offer, in total."""
+        return sum(source.rated_kw * output_per_kw[name] for name, source in self.renewables.items())
+
+    def unsteered(self) -> "Microgrid":
+        return replace(self, is_steered=False)
 
     def with_units(self, units: Mapping[str, float]) -> "Microgrid":
         """The same site with other numbers of units. The planner's search passes fractions."""

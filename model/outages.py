@@ -1,14 +1,16 @@
-"""When the grid is down, and when that becomes known."""
+"""When the grid is down, and what was announced."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from config.fields import ClockSpan
+from config.grid import Deviations, OutageSource
 from model.calendar import Calendar, in_clock_spans, minute_edges_s
 from model.series import DAY_S, FOREVER_S, HOUR_S, Series, spans_of
+
+Span = tuple[float, float]
 
 
 class Outage(NamedTuple):
@@ -22,28 +24,65 @@ class Outage(NamedTuple):
         return self.announced_s <= self.start_s - HOUR_S
 
 
-@dataclass(frozen=True)
-class DailyOutages:
-    spans: tuple[ClockSpan, ...]
-    notice_hours: float | None
+class Event(NamedTuple):
+    """An unannounced outage has only an actual span, and a cancelled one only an announced span."""
+
+    announced: Span | None
+    actual: Span | None
 
 
 @dataclass(frozen=True)
 class OutageSchedule:
-    """All the outages that a site file lists, also those that nobody has been told of yet."""
+    """All the outages that a site file lists, with the rows of each source that is a file."""
 
     calendar: Calendar
-    dated: tuple[Outage, ...] = ()
-    daily: tuple[DailyOutages, ...] = ()
+    sources: tuple[tuple[OutageSource, tuple[Event, ...]], ...] = ()
 
     def between(self, start_s: float, end_s: float) -> list[Outage]:
-        outages = list(self.dated)
-        for rule in self.daily:
-            edges_s = minute_edges_s(start_s - DAY_S, end_s + DAY_S)
-            down = in_clock_spans(self.calendar.local_s(edges_s[:-1]), rule.spans)
-            spans_s = edges_s[np.column_stack(spans_of(down))].tolist()
-            outages += [with_notice(first_s, last_s, rule.notice_hours) for first_s, last_s in spans_s]
-        return sorted(outage for outage in outages if outage.end_s > start_s and outage.start_s < end_s)
+        """Those that happen."""
+        spans = (event.actual for _, event in self._events(start_s, end_s) if event.actual)
+        return sorted(Outage(*span) for span in spans if span[1] > start_s and span[0] < end_s)
+
+    def announced_between(self, start_s: float, end_s: float) -> list[Outage]:
+        """With no notice stated, an outage has always been known."""
+        outages = []
+        for source, (span, _) in self._events(start_s, end_s):
+            if span and span[1] > start_s and span[0] < end_s:
+                notice_s = FOREVER_S if source.notice_hours is None else source.notice_hours * HOUR_S
+                outages.append(Outage(*span, span[0] - notice_s))
+        return sorted(outages)
+
+    def without_deviations(self) -> "OutageSchedule":
+        """For a real site, which needs no invented ones."""
+        sources = ((source.model_copy(update={"deviations": None}), rows) for source, rows in self.sources)
+        return replace(self, sources=tuple(sources))
+
+    def _events(self, start_s: float, end_s: float) -> Iterator[tuple[OutageSource, Event]]:
+        start_s, end_s = start_s - 2 * DAY_S, end_s + 2 * DAY_S  # a deviation is at most a day
+        for source, rows in self.sources:
+            events = [
+                row for row in rows if any(span and span[1] > start_s and span[0] < end_s for span in row)
+            ]
+            if source.daily:
+                edges_s = minute_edges_s(start_s, end_s)
+                down = in_clock_spans(self.calendar.local_s(edges_s[:-1]), source.daily)
+                spans = edges_s[np.column_stack(spans_of(down))].tolist()
+                events = [Event((first_s, last_s), (first_s, last_s)) for first_s, last_s in spans]
+            for event in events:
+                yield source, _deviated(event, source.deviations) if source.deviations else event
+
+
+def _deviated(event: Event, deviations: Deviations) -> Event:
+    """Each outage draws its own lot, so the result does not depend on the period asked for."""
+    if event.actual is None:
+        return event
+    start_s, end_s = event.actual
+    fate, early, late = np.random.default_rng([deviations.seed, int(start_s)]).random(3)
+    if fate < deviations.cancelled_share:
+        return Event(event.announced, None)
+    start_s -= deviations.early_minutes * 60 * bool(early < deviations.early_share)
+    end_s += deviations.late_minutes * 60 * bool(late < deviations.late_share)
+    return Event(None if fate >= 1 - deviations.unannounced_share else event.announced, (start_s, end_s))
 
 
 class Announcements:
@@ -59,16 +98,9 @@ class Announcements:
     def known_at(self, time_s: float) -> list[Outage]:
         # The view moves a day at a time, so that a standing timetable does not look like hourly news.
         if self._day != (day := time_s // DAY_S):
-            self._day, self._in_sight = (
-                day,
-                self._schedule.between(day * DAY_S, (day + self._AHEAD_DAYS) * DAY_S),
-            )
+            self._day = day
+            self._in_sight = self._schedule.announced_between(day * DAY_S, (day + self._AHEAD_DAYS) * DAY_S)
         return [outage for outage in self._in_sight if outage.announced_s <= time_s < outage.end_s]
-
-
-def with_notice(start_s: float, end_s: float, notice_hours: float | None) -> Outage:
-    """An outage known so long ahead; with no notice stated, it has always been known."""
-    return Outage(start_s, end_s, -FOREVER_S if notice_hours is None else start_s - notice_hours * HOUR_S)
 
 
 def merged(outages: Iterable[Outage]) -> list[Outage]:

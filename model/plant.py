@@ -1,13 +1,17 @@
 """The site's hardware: what can be read from it, what it is told, and what it then does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 
-from model.assets import may_run, output_range_kw, power_range_kw, stored_gain_kwh
+import numpy as np
+
+from model.assets import may_run, power_range_kw, stored_gain_kwh
 from model.conditions import Conditions
-from model.dispatch import DUMPED, EXPORT, IMPORT, UNSERVED, Key
+from model.dispatch import DUMPED, EXPORT, IMPORT, Key
+from model.engine import group_rate
+from model.genset_schedule import is_quiet, refills
 from model.merit import GRID, MeritOrder
-from model.microgrid import Microgrid
+from model.microgrid import CRITICAL, Microgrid
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +21,7 @@ class State:
     stored_kwh: dict[str, float]  # a battery whose charge is unknown is left out, and is not counted on
     running: dict[str, int]
     usable: dict[str, int]  # genset units that may be asked to run
+    fuel_l: dict[str, float] = field(default_factory=dict)  # only where a tank's level is known
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,15 +38,18 @@ class Setpoints:
     running: dict[str, int]
     genset_kw: dict[str, float]
     limit_kw: dict[str, float]  # for PV and wind
+    shed_share: dict[str, float] = field(default_factory=dict)  # of each sheddable tier
 
 
 def initial_state(microgrid: Microgrid, time_s: float, grid_up: bool) -> State:
+    gensets = microgrid.gensets
     return State(
         time_s,
         grid_up,
         stored_kwh={name: battery.initial_kwh for name, battery in microgrid.batteries.items()},
-        running=dict.fromkeys(microgrid.gensets, 0),
-        usable={name: genset.units for name, genset in microgrid.gensets.items()},
+        running=dict.fromkeys(gensets, 0),
+        usable={name: genset.units for name, genset in gensets.items()},
+        fuel_l={name: tank.initial_share * tank.capacity_l for name, tank in microgrid.tanks.items()},
     )
 
 
@@ -58,6 +66,26 @@ def is_live(microgrid: Microgrid, grid_up: bool, running: dict[str, int]) -> boo
     return grid_up or any(running.values()) or microgrid.battery_forms_grid
 
 
+def runnable_units(microgrid: Microgrid, state: State, name: str, hours: float) -> int:
+    """How many of a group's units could run for so long, whatever the need."""
+    genset = microgrid.gensets[name]
+    units = state.usable[name] * may_run(
+        genset, state.grid_up, is_quiet(genset, microgrid.calendar, state.time_s)
+    )
+    if name in state.fuel_l:
+        units = min(units, microgrid.engines[name].units_fuelled(state.fuel_l[name], hours))
+    return int(units)
+
+
+def genset_range_kw(
+    microgrid: Microgrid, state: State, name: str, running: int, hours: float
+) -> tuple[float, float]:
+    engine = microgrid.engines[name]
+    if name in state.fuel_l:
+        return running * engine.least_kw, engine.most_kw(running, state.fuel_l[name], hours)
+    return running * engine.least_kw, running * engine.unit_kw
+
+
 def grid_range_kw(
     microgrid: Microgrid, grid_up: bool, present: Present, running: dict[str, int]
 ) -> tuple[float, float]:
@@ -66,9 +94,10 @@ def grid_range_kw(
         return 0.0, 0.0
     export_kw = microgrid.export_limit_kw
     if any(running.values()):  # genset power is never sold, so only sun and wind beyond the load can be
-        forced_kw = sum(output_range_kw(microgrid.gensets[name], units)[0] for name, units in running.items())
+        forced_kw = sum(microgrid.engines[name].least_kw * units for name, units in running.items())
         spare_kw = sum(present.available_kw.values()) - present.load_kw
-        export_kw = min(export_kw, max(0.0, spare_kw)) if forced_kw <= present.load_kw else 0.0
+        is_absorbed = forced_kw <= present.load_kw * microgrid.tiers[CRITICAL].share
+        export_kw = min(export_kw, max(0.0, spare_kw)) if is_absorbed else 0.0
     return -export_kw, microgrid.import_limit_kw
 
 
@@ -81,8 +110,8 @@ def settle(
     curtailed or load is lost.
     """
     running = {
-        name: min(setpoints.running[name], state.usable[name]) * may_run(genset, state.grid_up)
-        for name, genset in microgrid.gensets.items()
+        name: units and min(units, runnable_units(microgrid, state, name, hours))
+        for name, units in setpoints.running.items()
     }
     live = is_live(microgrid, state.grid_up, running)
     order = MeritOrder()
@@ -90,36 +119,51 @@ def settle(
     for name, battery in microgrid.batteries.items():
         range_kw = power_range_kw(battery, state.stored_kwh[name], hours) if live else (0.0, 0.0)
         order.offer(name, *range_kw, [(setpoints.battery_kw[name], -1), (inf, 1)])
-    for name, genset in microgrid.gensets.items():
-        order.offer(
-            name, *output_range_kw(genset, running[name]), [(setpoints.genset_kw[name], -2), (inf, 2)]
-        )
+    for name, units in running.items():
+        range_kw = genset_range_kw(microgrid, state, name, units, hours)
+        order.offer(name, *range_kw, [(setpoints.genset_kw[name], -2), (inf, 2)])
     for name in microgrid.renewables:
         order.offer(name, 0.0, present.available_kw[name] * live, [(setpoints.limit_kw[name], -3)])
+    for name, tier in microgrid.sheddable.items():
+        tier_kw = tier.share * present.load_kw
+        order.offer(name, 0.0, tier_kw, [(tier_kw * setpoints.shed_share[name], -2.5), (inf, 3)])
     power_kw, unmet_kw, _ = order.meet(present.load_kw)
 
     flows = {
         IMPORT: max(0.0, power_kw[GRID]),
         EXPORT: max(0.0, -power_kw[GRID]),
-        UNSERVED: max(0.0, unmet_kw),
         DUMPED: max(0.0, -unmet_kw),
+        ("lost_kw", CRITICAL): max(0.0, unmet_kw),
+        **{("lost_kw", name): power_kw[name] for name in microgrid.sheddable},
         **{("renewable_kw", name): power_kw[name] for name in microgrid.renewables},
     }
     for name, battery in microgrid.batteries.items():
         charge_kw, discharge_kw = max(0.0, -power_kw[name]), max(0.0, power_kw[name])
         flows["charge_kw", name], flows["discharge_kw", name] = charge_kw, discharge_kw
-        gain_kwh = stored_gain_kwh(battery, charge_kw, discharge_kw, hours)
-        flows["stored_kwh", name] = state.stored_kwh[name] + gain_kwh
-    for name in microgrid.gensets:
-        flows["genset_kw", name], flows["running", name] = power_kw[name], running[name]
+        flows["stored_kwh", name] = state.stored_kwh[name] + stored_gain_kwh(
+            battery, charge_kw, discharge_kw, hours
+        )
+    for name, units in running.items():
+        flows["genset_kw", name], flows["running", name] = power_kw[name], units
+    for name, fuel_l in state.fuel_l.items():
+        burnt_l = group_rate(microgrid.engines[name].fuel_l, power_kw[name], running[name]) * hours
+        flows["fuel_l", name] = fuel_l - burnt_l if fuel_l - burnt_l > 1e-9 else 0.0
     return flows
 
 
-def state_after(state: State, flows: dict[Key, float], time_s: float, grid_up: bool) -> State:
+def state_after(
+    microgrid: Microgrid, state: State, flows: dict[Key, float], time_s: float, grid_up: bool
+) -> State:
+    fuel_l = {}
+    for name in state.fuel_l.keys() & microgrid.tanks.keys():
+        tank = microgrid.tanks[name]
+        is_filled = refills(tank, microgrid.calendar, np.array([state.time_s, time_s]))[0]
+        fuel_l[name] = tank.capacity_l if is_filled else flows["fuel_l", name]
     return State(
         time_s,
         grid_up,
         stored_kwh={name: flows["stored_kwh", name] for name in state.stored_kwh},
         running={name: int(flows["running", name]) for name in state.running},
         usable=state.usable,
+        fuel_l=fuel_l,
     )

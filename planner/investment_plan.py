@@ -9,7 +9,7 @@ from model.conditions import Conditions
 from model.dispatch import EXPORT, IMPORT, Dispatch
 from model.investment import Purchase, fleet_in, present_value, tariff_factor, unit_price, unit_salvage
 from model.ledger import Bill, bill
-from model.microgrid import Microgrid
+from model.microgrid import CRITICAL, Microgrid
 from model.series import Floats
 from planner.coarse import coarsened
 from planner.master import Master
@@ -64,6 +64,7 @@ def plan_investment(
     report: Report = lambda bounds: None,
 ) -> InvestmentPlan:
     """`conditions` is the year of data that stands for each planned year."""
+    microgrid = microgrid.unsteered()
     candidates = {name: group for name, group in microgrid.groups.items() if group.buy}
     names = list(candidates)
     years = Years(microgrid, conditions, planning, names)
@@ -72,7 +73,9 @@ def plan_investment(
     if candidates:
         yearly_kwh = float(conditions.load_kw @ conditions.hours)
         master = Master(
-            candidates, planning, money_unit=max(1.0, 1e-6 * yearly_kwh * microgrid.lost_load_cost_per_kwh)
+            candidates,
+            planning,
+            money_unit=max(1.0, 1e-6 * yearly_kwh * microgrid.tiers[CRITICAL].lost_load_cost_per_kwh),
         )
         master.set_floors(_least_running_costs(microgrid, conditions, planning))
         coarse = Years(microgrid, coarsened(microgrid, conditions), planning, names)

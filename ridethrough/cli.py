@@ -23,6 +23,12 @@ class Policy(StrEnum):
     PERFECT = "perfect"
 
 
+class Objective(StrEnum):
+    COST = "cost"
+    EMISSIONS = "emissions"
+    COMBINED = "combined"
+
+
 Site = Annotated[Path, typer.Argument(help="The site file.", show_default=False)]
 Out = Annotated[Path, typer.Option(help="The folder to write results to.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")]
@@ -89,13 +95,16 @@ def simulate(
     end: End = None,
     plan: PlanFile = None,
     year: Year = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Also run every other policy, and the bound.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Replay the site's data through a policy, and bill the result."""
-    from ridethrough.commands.simulate import simulate
+    from ridethrough.commands.simulate import Request, simulate
 
     _check_year_has_plan(plan, year)
-    simulate(site, out, policy.value, _day(start), _day(end), plan, year or 0, json)
+    simulate(site, out, Request(policy.value, _day(start), _day(end), plan, year or 0, compare), json)
 
 
 @app.command()
@@ -111,6 +120,19 @@ def run(
 
     _check_year_has_plan(plan, year)
     run(site, state_dir, plan, year, shadow)
+
+
+@app.command()
+def share(
+    site: Site,
+    load_kw: Annotated[float, typer.Option(help="The load to share.")],
+    objective: Annotated[Objective, typer.Option(help="What to keep lowest.")] = Objective.COST,
+    json: Json = False,
+) -> None:
+    """Split a load between all the site's gensets."""
+    from ridethrough.commands.share import share
+
+    share(site, load_kw, objective.value, json)
 
 
 def _day(moment: datetime | None) -> date | None:

@@ -18,9 +18,9 @@ from adapters.mqtt.setpoints import Sender, setpoint_payloads
 from adapters.mqtt.topics import Topics
 from adapters.store import Store
 from config.site import InfluxDb, Mqtt
+from controller.cover import cover_of
 from controller.plan import Situation
 from controller.policies import live_controller
-from controller.reasons import reasons_for
 from model.microgrid import Microgrid, Records
 from model.outages import Announcements
 from model.series import HOUR_S
@@ -48,7 +48,7 @@ class Gateway:
         self._microgrid, self._store, self._influxdb = microgrid, store, influxdb
         self._clock, self._tick_s, self._max_gap_s = clock, tick_s, max(broker.max_age_seconds, 2 * tick_s)
         self.controller = live_controller(microgrid, records, tick_s)
-        self._listed_outages = Announcements(records.outages)
+        self._listed_outages = Announcements(records.outages.without_deviations())
         self._inbox = Inbox(microgrid, broker.max_age_seconds, store, recall(self.controller, store, clock()))
         self.link = Link(
             broker, self._inbox.subscriptions, self._receive, Topics(microgrid.name).of("status")
@@ -126,7 +126,7 @@ class Gateway:
 
     def _cycle(self) -> None:
         now_s, meters = self._clock(), self._inbox.meters
-        picture, stale = meters.picture(now_s, self._sender.limits_kw), meters.stale(now_s)
+        picture, stale = meters.picture(now_s, self._sender.sent), meters.stale(now_s)
         if picture and self._first_seen_s is None:
             self._first_seen_s = now_s
         if stale and self._first_seen_s is not None and 0 <= now_s - self._first_seen_s < _GATHER_S:
@@ -149,10 +149,13 @@ class Gateway:
         state, microgrid = picture.state, self._microgrid
         self.controller.announce([*self._listed_outages.known_at(state.time_s), *self._inbox.outages])
         setpoints = self.controller.decide(state, picture.present, max(self._tick_s, _LEAST_HOLD_S) / HOUR_S)
-        reasons = reasons_for(self.controller, state, picture.present, setpoints)
-        payloads = setpoint_payloads(microgrid, setpoints, reasons, state.grid_up)
+        payloads = setpoint_payloads(self.controller, state, picture.present, setpoints)
         # A set that has never reported may be running, and "none to run" could stop it.
-        heard = {name: payload for name, payload in payloads.items() if self._inbox.meters.has_heard(name)}
+        heard = {
+            name: payload
+            for name, payload in payloads.items()
+            if name in microgrid.sheddable or self._inbox.meters.has_heard(name)
+        }
         self._sender.offer(heard, state.time_s)
 
     def _note_changes(self, picture: Picture | None, stale: list[str]) -> None:
@@ -173,14 +176,16 @@ class Gateway:
         assert self.controller.optimiser
         try:
             plan = self.controller.optimiser.plan(situation)
+            cover = plan and cover_of(plan, situation.start.state)
         except Exception:  # whatever went wrong, the fast loop carries on with the last plan or its rule
             log.exception("Planning failed.")
-            plan = None
+            plan = cover = None
         with self._turn:
             self.controller.adopt(plan)
-            if plan:
-                self.outbox.plan(plan)
-            self.event("replan", f"{'Replanned' if plan else 'Could not replan'}: {cause}.")
+            if plan and cover:
+                self.outbox.plan(plan, cover, cause, self._clock())
+            else:
+                self.event("replan failed", f"Could not replan ({cause}).")
             self._is_solving, self._has_news = False, True
             self._turn.notify_all()
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 from adapters.mqtt.hardware import SimulatedHardware
 from adapters.store import Store
 from config.site import Mqtt
+from controller.simulation import Run
 from model.conditions import recorded_conditions
-from model.dispatch import Dispatch
 from model.microgrid import Microgrid, Records
 from model.outages import Announcements, Outage, OutageSchedule
 from ridethrough.gateway import Gateway
@@ -24,7 +24,7 @@ def rehearse(
     broker: Mqtt,
     store: Store,
     progress: Callable[[float], None],
-) -> Dispatch:
+) -> Run:
     """The gateway's first guess is the data before the span, and it hears of outages only over MQTT."""
     conditions = recorded_conditions(microgrid, records, microgrid.calendar.edges_s(*span_s, TICK_S))
     first_guess = replace(records.before(span_s[0]), outages=OutageSchedule(microgrid.calendar))
@@ -52,7 +52,7 @@ def rehearse(
         gateway.stop()
         service.join()
         hardware.link.close()
-    return hardware.dispatch()
+    return Run(hardware.dispatch(), gateway.controller.run_hours, forecasts={})
 
 
 def _expect(happened: bool, fault: str) -> None:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -24,11 +24,10 @@ def note(lines: Iterable[str]) -> None:
         print(f"Note: {line}", file=sys.stderr)
 
 
-def aligned(rows: Iterable[tuple[str, str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Labels on the left and amounts on the right."""
-    rows = list(rows)
-    left, right = (max(len(row[side]) for row in rows) for side in (0, 1))
-    return [f"  {label:<{left}}  {amount:>{right}}" for label, amount in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
 
 
 @contextmanager

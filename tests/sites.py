@@ -14,7 +14,8 @@ from adapters.site_data import read_site
 from controller.policies import controller_for
 from controller.simulation import simulate
 from model.conditions import recorded_conditions
-from model.dispatch import DUMPED, EXPORT, IMPORT, UNSERVED
+from model.dispatch import DUMPED, EXPORT, IMPORT
+from model.genset_schedule import quiet_shares
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -69,12 +70,16 @@ def conditions_of(data):
     )
 
 
-def run(site, policy):
+def simulated(site, policy):
     data = read_site(site)
     conditions = conditions_of(data)
     return simulate(
         controller_for(policy, data.microgrid, data.records, conditions), data.records, conditions
     )
+
+
+def run(site, policy):
+    return simulated(site, policy).dispatch
 
 
 def cli(*arguments, **options):
@@ -97,12 +102,12 @@ def assert_physical(dispatch):
     def within(value, low, high):
         assert np.all((value >= low - slack) & (value <= high + slack))
 
-    supply = dispatch[IMPORT] - dispatch[EXPORT] + dispatch[UNSERVED] - dispatch[DUMPED]
+    supply = dispatch[IMPORT] - dispatch[EXPORT] + dispatch.unserved_kw - dispatch[DUMPED]
     within(supply + sum(map(dispatch.power_kw, site.groups), nothing), conditions.load_kw, conditions.load_kw)
     within(dispatch[IMPORT], 0, site.import_limit_kw * up)
     within(dispatch[EXPORT], 0, site.export_limit_kw * up)
     within(np.minimum(dispatch[IMPORT], dispatch[EXPORT]), 0, 0)
-    within(dispatch[UNSERVED], 0, conditions.load_kw)
+    within(dispatch.unserved_kw, 0, conditions.load_kw)
     within(dispatch[DUMPED], 0, sum(map(dispatch.power_kw, site.gensets), nothing))
     inverters = sum(
         (dispatch.power_kw(name).clip(min=0) for name in site.renewables | site.batteries), nothing
@@ -121,12 +126,23 @@ def assert_physical(dispatch):
         within(stored, bank.min_kwh, bank.max_kwh)
         within(stored + drawn.cumsum(), bank.initial_kwh, bank.initial_kwh)
     for name, sets in site.gensets.items():
-        running, allowed = dispatch["running", name], ~up | sets.parallel
+        running, quiet = dispatch["running", name], quiet_shares(sets, site.calendar, conditions.edges_s) > 0
+        allowed = (~up | sets.parallel) & ~(quiet & sets.quiet_hours_strict)
+        if sets.tank:
+            curve = sets.fuel_curve_l_per_h or [sets.idle_fuel_l_per_kw_h * sets.unit_kw, sets.fuel_l_per_kwh]
+            burnt = running * np.polyval(curve[::-1], dispatch.power_kw(name) / running.clip(min=1)) * hours
+            before = dispatch["fuel_l", name] + burnt
+            left = np.append(sets.tank.initial_share * sets.tank.capacity_l, dispatch["fuel_l", name][:-1])
+            assert np.all(np.isclose(before, left) | np.isclose(before, sets.tank.capacity_l))
         within(running, running.round(), np.minimum(running.round(), sets.units * allowed))
         within(dispatch.power_kw(name), running * sets.unit_kw * sets.min_load, running * sets.unit_kw)
+        if sets.tank:
+            continue  # an empty tank ends a minimum run
         owed_until = []
         for step, start_s in enumerate(conditions.edges_s[:-1]):
-            owed_until = [until for until in owed_until if until > start_s and allowed[step]]
+            owed_until = [
+                until for until in owed_until if until > start_s and allowed[step] and not quiet[step]
+            ]
             owed_until += [start_s + sets.min_up_minutes * 60] * int(dispatch["starts", name][step])
             assert running[step] >= len(owed_until)
 
@@ -194,5 +210,44 @@ def random_site(folder, seed, days=3):
         ]
         limits = {"import_limit_kw": pick(55, 200), "export_limit_kw": pick(0, 30)}
         keys["grid"] = grid(pick(0.2, column("price")), tariff, outages=outages, **limits)
+    _add_refinements(keys, pick)
     rows = [(first.isoformat(), (first + timedelta(minutes=int(random.integers(20, 400)))).isoformat())]
     return write_site(folder, series, start, step_minutes, rows, **keys)
+
+
+def _add_refinements(keys, pick):
+    """The keys that the referee does not know, each at about one site in four."""
+
+    def sometimes(**options):
+        return {key: value for key, value in options.items() if pick(True, False, False, False)}
+
+    for sets in keys["gensets"].values():
+        tank = {"capacity_l": pick(30, 300), "refill_days": pick(1, 7), "initial_share": 0.6}
+        sets |= sometimes(
+            min_down_minutes=150, quiet_hours=["22:15-06:00"], tank=tank, emission_price_per_kg=0.1
+        )
+        sets |= sometimes(quiet_hours_strict=True) if "quiet_hours" in sets else {}
+        if curve := sometimes(
+            fuel_curve_l_per_h=pick([1.5, 0.15, 0.002], [2, 0.3, -0.001], [0, 0.2, 0, 1e-5])
+        ):
+            del sets["fuel_l_per_kwh"], sets["idle_fuel_l_per_kw_h"]
+            sets |= curve
+    tiers = {
+        "pumps": {"share": 0.2, "lost_load_cost_per_kwh": 0.3},
+        "offices": {"share": 0.3, "lost_load_cost_per_kwh": 4},
+    }
+    keys["load"] = {"series": column("load"), "lost_load_cost_per_kwh": 10} | sometimes(sheddable=tiers)
+    weights = {"emissions_per_kg": 0.1, "dumped_per_kwh": 0.05, "non_renewable_per_kwh": 0.02}
+    keys["control"] = sometimes(
+        weights=weights, spinning_reserve={"load_share": 0.2}, horizon_hours=6, replan_minutes=180
+    )
+    keys |= sometimes(location={"latitude": 10, "longitude": 0}, holidays={"country": "CH"})
+    for source in keys.get("grid", {}).get("outages", []):
+        source |= sometimes(
+            deviations={
+                "early_share": 0.5,
+                "late_share": 0.5,
+                "cancelled_share": 0.2,
+                "unannounced_share": 0.2,
+            }
+        )

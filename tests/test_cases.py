@@ -55,3 +55,18 @@ def test_the_campus_plan(tmp_path):
     assert referee("plan", site, tmp_path / "plan.json")["broken"] == []
     assert plan["lower_bound"] <= 67_892_333
     assert plan["npc"] <= 67_890_000 * 1.001
+
+
+@pytest.mark.parametrize(
+    ("load_kw", "objective", "field", "expected"),
+    [
+        (3850, "cost", "fuel_cost", 52.406),
+        (3800, "emissions", "emissions_kg", 45.447),
+        (3808, "combined", "total_cost", 100.856),
+    ],
+)
+def test_the_six_gensets_are_shared_as_published(load_kw, objective, field, expected):
+    done = cli("share", CASES / "ceed/site.yaml", "--load-kw", load_kw, "--objective", objective, "--json")
+    result = json.loads(done.stdout)
+    assert result[field] == pytest.approx(expected, rel=1e-4)
+    assert sum(result["kw"].values()) == pytest.approx(load_kw)

@@ -189,3 +189,21 @@ def test_influxdb_gets_every_point_also_after_being_down(start, influx):
     assert len(influx.query("SELECT bess_kw FROM plan")) >= 24
     assert {row["fieldType"] for row in influx.query("SHOW FIELD KEYS")} == {"float", "string", "boolean"}
     assert influx.TOKEN not in service.log.read_text()
+
+
+def test_a_shortfall_is_announced_and_a_sheddable_tier_goes_first(start):
+    load = {
+        "series": 30,
+        "lost_load_cost_per_kwh": 10,
+        "sheddable": {"pumps": {"share": 0.5, "lost_load_cost_per_kwh": 1}},
+    }
+    devices, service = start(load=load, gensets={}, meters={"bess": {"kw": 0, "soc": 0.4}})
+    assert devices.expect("plan")["cover_hours"] == pytest.approx(2, abs=0.05)
+    assert devices.expect("setpoint/pumps")["shed_share"] == 0
+    devices.send("outages", [{"start": from_now(seconds=-1), "end": from_now(hours=6)}])
+    devices.meters["grid"] = GRID_DOWN
+    devices.expect("plan", lambda plan: plan["shortfall"])
+    assert (
+        devices.expect("setpoint/pumps", lambda setpoint: setpoint["shed_share"] == 1)["on_expiry"] == "hold"
+    )
+    assert "Shortfall ahead" in service.log.read_text()

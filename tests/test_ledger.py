@@ -30,6 +30,7 @@ def test_every_item(tmp_path):
         "fuel": 70,
         "starts": 7,
         "wear": 0.4,
+        "emissions": 0,
         "lost_load": 300,
     }
     assert result.cost == pytest.approx(expected)

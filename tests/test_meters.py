@@ -9,7 +9,9 @@ from adapters.mqtt.meters import Meters
 from adapters.mqtt.setpoints import Sender, setpoint_payloads
 from adapters.mqtt.topics import Topics
 from adapters.site_data import read_site
-from model.plant import Setpoints
+from controller.controller import Controller
+from controller.rules import backup
+from model.plant import Present, Setpoints, initial_state
 
 NOW_S = 1704110400.0
 READINGS = {
@@ -30,7 +32,7 @@ def picture(folder, limits_kw=None, old=(), **changes):
     meters = Meters(microgrid_of(folder), max_age_s=60)
     for name, reading in (READINGS | changes).items():
         meters.receive(name, json.dumps(reading).encode(), NOW_S - 61 * (name in old))
-    return meters.picture(NOW_S, limits_kw or {})
+    return meters.picture(NOW_S, {name: {"limit_kw": kw} for name, kw in (limits_kw or {}).items()})
 
 
 def test_a_dead_meters_last_value_is_not_used(tmp_path):
@@ -60,10 +62,11 @@ def test_curtailed_output_and_a_dark_bus_teach_nothing(tmp_path):
     ],
 )
 def test_a_limit_is_released_only_where_the_inverter_looks_after_itself(tmp_path, keys, expiry):
-    payloads = setpoint_payloads(
-        microgrid_of(tmp_path, **keys), Setpoints({}, {}, {}, {"roof": 9}), {"roof": "why"}, True
-    )
-    assert payloads == {"roof": {"limit_kw": 9, "reason": "why", **expiry}}
+    site, setpoints = microgrid_of(tmp_path, **keys), Setpoints({}, {}, {}, {"roof": 9})
+    state, present = initial_state(site, NOW_S, True), Present(9, {"roof": 50})
+    payload = setpoint_payloads(Controller(site, backup(site)), state, present, setpoints)["roof"]
+    assert payload.pop("reason").startswith("held back")
+    assert payload == {"limit_kw": 9, **expiry}
 
 
 def test_jitter_waits_for_the_repeat_and_a_real_change_does_not(tmp_path):

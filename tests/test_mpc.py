@@ -10,7 +10,7 @@ from adapters.site_data import read_site
 from controller.controller import Measured
 from controller.policies import live_controller
 from controller.reasons import reasons_for
-from model.dispatch import EXPORT, IMPORT, UNSERVED
+from model.dispatch import EXPORT, IMPORT
 from model.ledger import bill
 from model.outages import Outage
 from model.plant import Present, initial_state
@@ -66,7 +66,10 @@ def test_the_plans_steps_split_at_an_outage_and_start_now(tmp_path):
 def test_it_replans_on_the_hour_and_on_news(tmp_path):
     site = write_site(tmp_path, load=STEADY, grid=grid(), batteries={"b": battery()})
     controller, state = planned(site, 50)
-    assert controller.replan_cause(replace(state, time_s=NOON_S + 3599)) is None
+    on_course_kwh = controller.plan.stored_kwh("b", 0, NOON_S + 3599)
+    late = replace(state, time_s=NOON_S + 3599, stored_kwh={"b": on_course_kwh})
+    assert controller.replan_cause(late) is None
+    assert controller.replan_cause(replace(late, stored_kwh={"b": on_course_kwh - 11})) == "forecast missed"
     assert controller.replan_cause(replace(state, time_s=NOON_S + 3600)) == "schedule"
     assert controller.replan_cause(replace(state, grid_up=False)) == "grid lost"
     assert controller.replan_cause(replace(state, stored_kwh={})) == "equipment changed"
@@ -123,7 +126,7 @@ def test_it_learns_to_hold_a_reserve_for_unannounced_outages(tmp_path):
     keys |= {"batteries": {"b": battery(unit_kwh=60)}, "period": {"start": "2024-01-08"}}
     keys["load"] = {"series": column("load"), "lost_load_cost_per_kwh": 50}
     dispatch = run(write_site(tmp_path, {"load": [20] * 24 * 14}, outage_rows=rows, **keys), "mpc")
-    assert dispatch[UNSERVED].sum() == pytest.approx(0, abs=1e-6)
+    assert dispatch.unserved_kw.sum() == pytest.approx(0, abs=1e-6)
 
 
 def test_nothing_sees_the_future(tmp_path):

@@ -5,7 +5,7 @@ import json
 import re
 
 import pytest
-from sites import battery, cli, genset, grid, pv, write_site
+from sites import POLICIES, battery, cli, genset, grid, pv, write_site
 
 
 def test_the_files_agree_and_users_text_stays_text(tmp_path):
@@ -55,3 +55,15 @@ def test_bad_flags_exit_2_before_anything_is_written(tmp_path, flags, fix):
     assert done.returncode == 2
     assert fix in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_compare_sets_every_policy_beside_the_bound(tmp_path):
+    keys = {"grid": grid(0.1, {"periods": [{"price_per_kwh": 1, "hours": ["17:00-21:00"]}]})}
+    site = write_site(tmp_path, {"load": [20] * 48}, batteries={"b": battery(soc_initial=0)}, **keys)
+    done = cli("simulate", site, "--compare", "--out", tmp_path / "out")
+    comparison = json.loads((tmp_path / "out/summary.json").read_text())["comparison"]
+    assert set(comparison) == {*POLICIES, "bound"}
+    assert comparison["bound"]["cost"]["total"] == pytest.approx(96)
+    assert comparison["load-following"]["cost"]["total"] == pytest.approx(240)
+    assert re.search(r"load-following +240.00 +150.0%", done.stdout)
+    assert "<td>150.0%</td>" in (tmp_path / "out/report.html").read_text()

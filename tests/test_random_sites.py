@@ -9,6 +9,7 @@ from sites import POLICIES, assert_physical, random_site, run
 from adapters.mqtt.setpoints import plan_payload
 from adapters.site_data import read_site
 from controller.controller import Measured
+from controller.cover import cover_of
 from controller.policies import live_controller
 from controller.reasons import reasons_for
 from model.ledger import bill
@@ -16,7 +17,7 @@ from model.operation import ideal_dispatch
 from model.plant import Present, State
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(24))
 def test_physics_holds_and_nothing_beats_the_bound(tmp_path, seed):
     site = random_site(tmp_path, seed, days=2)
     dispatches = [run(site, policy) for policy in POLICIES]
@@ -55,7 +56,7 @@ def test_the_live_controller_copes_with_any_reading(tmp_path, seed):
         if controller.replan_cause(state):
             plan = controller.optimiser.plan(controller.situation(state))
             assert plan.step_at(state) == 0
-            json.dumps(plan_payload(plan), allow_nan=False)
+            json.dumps(plan_payload(plan, cover_of(plan, state)), allow_nan=False)
             controller.adopt(plan)
         setpoints = controller.decide(state, present, 1 / 360)
         assert all(reasons_for(controller, state, present, setpoints).values())

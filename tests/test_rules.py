@@ -3,7 +3,7 @@
 import pytest
 from sites import POLICIES, battery, column, genset, grid, pv, run, write_site
 
-from model.dispatch import DUMPED, EXPORT, IMPORT, UNSERVED
+from model.dispatch import DUMPED, EXPORT, IMPORT
 from model.ledger import bill
 
 
@@ -61,7 +61,7 @@ def test_sun_is_curtailed_to_keep_a_genset_at_its_minimum_load(tmp_path, policy)
 def test_sun_needs_something_to_hold_the_voltage(tmp_path, policy, forms_grid, lost_kw):
     keys = {"pv": {"roof": pv()}, "batteries": {"b": battery(forms_grid=forms_grid)}}
     dispatch = run(write_site(tmp_path, {"load": [20, 20], "sun": [1, 1]}, **keys), policy)
-    assert dispatch[UNSERVED] == pytest.approx([lost_kw] * 2)
+    assert dispatch.unserved_kw == pytest.approx([lost_kw] * 2)
 
 
 @pytest.mark.parametrize("policy", POLICIES)

@@ -103,7 +103,7 @@ def test_files_saved_on_windows_read_the_same(tmp_path, encoding):
         (tmp_path / file).write_bytes(text.replace("\n", "\r\n").encode(encoding))
     records = read_site(tmp_path / "site.yaml").records
     assert records.load_kw.values.tolist() == list(range(10, 34))
-    assert len(records.outages.dated) == 1
+    assert len(records.outages.between(0, 2e9)) == 1
 
 
 def test_bad_input_exits_2_with_one_message(tmp_path):

@@ -40,7 +40,7 @@ def test_the_peak_run_times_and_history_outlive_a_restart(tmp_path):
         assert recall(after, store, NOW_S) == [Outage(1, 2, 0)]
     situation = after.situation(state)
     assert situation.demands[0].peak_kw == 77
-    assert after.gensets["g"].owed(NOW_S) == (1, 60 + 90 * 60)
+    assert situation.start.must_run_until_s == {"g": [NOW_S + 60 + 90 * 60]}
     np.testing.assert_array_equal(
         situation.past["load"].values[-6:], [np.nan, 77, np.nan, np.nan, 20, np.nan]
     )

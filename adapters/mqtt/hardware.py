@@ -35,7 +35,8 @@ class SimulatedHardware:
         """Publish every meter. The grid's goes last, since the gateway acts on its arrival."""
         microgrid, state = self._microgrid, self._state
         present, flows = present_in(microgrid, self._conditions, len(self._steps)), self._flows()
-        readings: dict[str, dict[str, Any]] = {"load": {"kw": present.load_kw}}
+        shed_kw = sum(flows["lost_kw", name] for name in microgrid.sheddable)
+        readings: dict[str, dict[str, Any]] = {"load": {"kw": max(0.0, present.load_kw - shed_kw)}}
         for name, available_kw in present.available_kw.items():
             readings[name] = {"kw": flows["renewable_kw", name], "available_kw": available_kw}
         for name, battery in microgrid.batteries.items():
@@ -43,6 +44,8 @@ class SimulatedHardware:
             readings[name] = {"kw": flows["discharge_kw", name] - flows["charge_kw", name], "soc": soc}
         for name, running in state.running.items():
             readings[name] = {"kw": flows["genset_kw", name], "running": running}
+        for name, fuel_l in state.fuel_l.items():
+            readings[name]["fuel_l"] = fuel_l
         readings["grid"] = {"kw": flows[IMPORT] - flows[EXPORT], "available": state.grid_up}
         for name, reading in readings.items():
             self.link.publish(self._topics.of("meter", name), reading)
@@ -58,7 +61,8 @@ class SimulatedHardware:
         step = len(self._steps)
         grid_up = bool(self._conditions.grid_up[min(step, len(self._conditions) - 1)])
         self._state = replace(
-            state_after(self._state, flows, self._conditions.edges_s[step], grid_up), running=asked
+            state_after(self._microgrid, self._state, flows, self._conditions.edges_s[step], grid_up),
+            running=asked,
         )
 
     def dispatch(self) -> Dispatch:
@@ -77,6 +81,7 @@ class SimulatedHardware:
             running={name: self._in_force(name).get("running", 0) for name in microgrid.gensets},
             genset_kw={name: self._in_force(name).get("kw", 0.0) for name in microgrid.gensets},
             limit_kw={name: self._in_force(name).get("limit_kw", inf) for name in microgrid.renewables},
+            shed_share={name: self._in_force(name).get("shed_share", 0.0) for name in microgrid.sheddable},
         )
 
     def _in_force(self, name: str) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from adapters.mqtt.readings import (
     SourceReading,
     parse,
 )
+from adapters.mqtt.setpoints import Payload
 from controller.controller import Measured
 from controller.history import GRID_UP, LOAD
 from model.merit import GRID
@@ -44,6 +45,7 @@ class Meters:
         self._parsers = {name: TypeAdapter(kind) for name, kind in kinds.items()}
         installed = [name for name, group in microgrid.groups.items() if group.units]
         self._expected = [LOAD, *[GRID] * microgrid.has_grid, *installed]
+        self._wanted_kw = 0.0
         self._latest: dict[str, tuple[float, Any]] = {}
 
     def receive(self, name: str, payload: bytes, now_s: float) -> tuple[float, Reading]:
@@ -68,8 +70,11 @@ class Meters:
         fresh = self._fresh(now_s)
         return [name for name in self._expected if name not in fresh]
 
-    def picture(self, now_s: float, limits_kw: dict[str, float]) -> Picture | None:
-        """None while the load or the grid is unknown. Any other silent device is not counted on."""
+    def picture(self, now_s: float, sent: dict[str, Payload]) -> Picture | None:
+        """None while the load or the grid is unknown. Any other silent device is not counted on.
+
+        `sent` is the last setpoints, which tell where the meters show less than was there.
+        """
         microgrid, fresh = self._microgrid, self._fresh(now_s)
         load_kw = self._load_kw(fresh)
         if load_kw is None or (microgrid.has_grid and GRID not in fresh):
@@ -78,13 +83,19 @@ class Meters:
         signals = {GRID_UP: float(state.grid_up)}
         # On a dark bus the meter shows what was served, not what was wanted.
         is_lit = state.grid_up or (load_kw > 0 and is_live(microgrid, False, state.running))
-        if is_lit:
+        shed_share = sum(
+            tier.share * sent.get(name, {}).get("shed_share", 0) for name, tier in microgrid.sheddable.items()
+        )
+        if shed_share:  # with all of it shed, what was wanted before is the best guess
+            load_kw = load_kw / (1 - shed_share) if shed_share < 0.95 else max(load_kw, self._wanted_kw)
+        self._wanted_kw = load_kw
+        if is_lit and not shed_share:
             signals[LOAD] = load_kw
         available_kw = {}
         for name in fresh.keys() & microgrid.renewables.keys():
             reading = fresh[name]
             available_kw[name] = max(0.0, reading.kw, reading.available_kw or 0.0)
-            is_free = is_lit and reading.kw < _AT_LIMIT * limits_kw.get(name, float("inf"))
+            is_free = is_lit and reading.kw < _AT_LIMIT * sent.get(name, {}).get("limit_kw", float("inf"))
             if reading.available_kw is not None or is_free:
                 signals[name] = available_kw[name] / microgrid.renewables[name].rated_kw
         # A set that someone runs by hand takes no orders, but it does carry part of the load.
@@ -109,10 +120,12 @@ class Meters:
         return None
 
     def _state(self, now_s: float, fresh: dict[str, Any]) -> State:
-        running, usable = {}, {}
+        running, usable, fuel_l = {}, {}, {}
         for name, genset in self._microgrid.gensets.items():
             last = self._latest[name][1] if name in self._latest else None
             running[name] = int(last.running) if last else 0
+            if genset.tank and name in fresh and fresh[name].fuel_l is not None:
+                fuel_l[name] = fresh[name].fuel_l
             if last is None or not last.auto:
                 usable[name] = 0
             else:  # a set that is silent or faulty keeps what it runs, and is asked for no more
@@ -122,7 +135,7 @@ class Meters:
             for name, battery in self._microgrid.batteries.items()
             if name in fresh
         }
-        return State(now_s, GRID in fresh and fresh[GRID].available, stored_kwh, running, usable)
+        return State(now_s, GRID in fresh and fresh[GRID].available, stored_kwh, running, usable, fuel_l)
 
     def has_heard(self, name: str) -> bool:
         return name in self._latest

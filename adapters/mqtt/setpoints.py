@@ -4,9 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from config.assets import Renewable
+from controller.controller import Controller
+from controller.cover import Cover
 from controller.plan import Plan
+from controller.reasons import reasons_for
 from model.microgrid import Microgrid
-from model.plant import Setpoints
+from model.plant import Present, Setpoints, State
 
 Payload = dict[str, Any]
 PLAN_MESSAGE_FORMAT = 1
@@ -15,16 +18,24 @@ _DEAD_BAND = 0.005  # of a group's rating; a smaller change waits for the next r
 
 
 def setpoint_payloads(
-    microgrid: Microgrid, setpoints: Setpoints, reasons: dict[str, str], grid_up: bool
+    controller: Controller, state: State, present: Present, setpoints: Setpoints
 ) -> dict[str, Payload]:
+    microgrid, reasons = controller.microgrid, reasons_for(controller, state, present, setpoints)
     payloads: dict[str, Payload] = {}
     for name, kw in setpoints.battery_kw.items():
         payloads[name] = {"kw": _kw(kw), "on_expiry": "release"}
-    for name, units in setpoints.running.items():
-        on_expiry = "release" if grid_up else "hold"
-        payloads[name] = {"running": units, "kw": _kw(setpoints.genset_kw[name]), "on_expiry": on_expiry}
+    for name, running in setpoints.running.items():
+        payloads[name] = {
+            "running": running,
+            "kw": _kw(setpoints.genset_kw[name]),
+            "units": [at for at, unit in enumerate(controller.gensets[name].units, 1) if unit.is_asked],
+            "on_expiry": "release" if state.grid_up else "hold",
+        }
     for name, limit_kw in setpoints.limit_kw.items():
         payloads[name] = {"limit_kw": _kw(limit_kw), **_limit_expiry(microgrid.renewables[name])}
+    for name, share in setpoints.shed_share.items():
+        # Shed load that came back by itself in a blackout could overload what carries the rest.
+        payloads[name] = {"shed_share": round(share, 2), "on_expiry": "release" if state.grid_up else "hold"}
     return {name: {**payload, "reason": reasons[name]} for name, payload in payloads.items()}
 
 
@@ -34,7 +45,7 @@ def _limit_expiry(source: Renewable) -> Payload:
     return {"on_expiry": "release" if source.self_limiting else "hold"}
 
 
-def plan_payload(plan: Plan) -> Payload:
+def plan_payload(plan: Plan, cover: Cover) -> Payload:
     microgrid, conditions = plan.dispatch.microgrid, plan.dispatch.conditions
     columns = {name: (values.round(3) + 0.0).tolist() for name, values in plan.dispatch.columns().items()}
     columns |= {
@@ -45,7 +56,15 @@ def plan_payload(plan: Plan) -> Payload:
         {"time": microgrid.calendar.iso(start_s), **{name: values[step] for name, values in columns.items()}}
         for step, start_s in enumerate(conditions.edges_s[:-1])
     ]
-    return {"format": PLAN_MESSAGE_FORMAT, "time": steps[0]["time"], "steps": steps}
+    short = cover.shortfall
+    return {
+        "format": PLAN_MESSAGE_FORMAT,
+        "time": steps[0]["time"],
+        "cover_hours": round(cover.hours, 2),
+        "cover_outlasts_plan": cover.outlasts_plan,
+        "shortfall": short and {"start": microgrid.calendar.iso(short.start_s), "kwh": round(short.kwh, 3)},
+        "steps": steps,
+    }
 
 
 def _kw(power_kw: float) -> float:
@@ -62,10 +81,8 @@ class Sender:
         self._sent: dict[str, tuple[float, Payload]] = {}
 
     @property
-    def limits_kw(self) -> dict[str, float]:
-        return {
-            name: payload["limit_kw"] for name, (_, payload) in self._sent.items() if "limit_kw" in payload
-        }
+    def sent(self) -> dict[str, Payload]:
+        return {name: payload for name, (_, payload) in self._sent.items()}
 
     def offer(self, payloads: dict[str, Payload], now_s: float) -> None:
         for name, payload in payloads.items():
@@ -93,7 +110,8 @@ class Sender:
     def _is_due(self, name: str, payload: Payload, now_s: float) -> bool:
         if name not in self._sent or not 0 <= now_s - self._sent[name][0] < _REPEAT_S:
             return True
-        last, dead_band_kw = self._sent[name][1], _DEAD_BAND * self._microgrid.groups[name].rated_kw
+        group = self._microgrid.groups.get(name)
+        last, dead_band_kw = self._sent[name][1], _DEAD_BAND * (group.rated_kw if group else 0.0)
         return any(
             abs(value - last[key]) > dead_band_kw if key in ("kw", "limit_kw") else value != last[key]
             for key, value in payload.items()

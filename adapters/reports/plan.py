@@ -34,7 +34,7 @@ def _cash_flow(year: PlannedYear) -> dict[str, float]:
         "Purchases": year.capital,
         "Upkeep and wear": year.upkeep + cost["wear"],
         "Grid": cost["energy"] + cost["export"] + cost["demand"],
-        "Fuel": cost["fuel"] + cost["starts"],
+        "Fuel": cost["fuel"] + cost["starts"] + cost["emissions"],
         "Lost load": cost["lost_load"],
         "Life left": -year.salvage,
     }

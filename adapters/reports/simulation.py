@@ -7,15 +7,26 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from adapters.reports.page import GRID_COLOUR, INK, LOST_COLOUR, chart, group_colours, label, render
-from adapters.reports.words import bill_rows, describe_fleet, describe_span
-from model.dispatch import DUMPED, EXPORT, IMPORT, UNSERVED, Dispatch
+from adapters.reports.words import (
+    ITEM_LABELS,
+    bill_rows,
+    comparison_rows,
+    describe_fleet,
+    describe_span,
+    forecast_rows,
+)
+from controller.simulation import Run
+from model import ledger
+from model.dispatch import DUMPED, EXPORT, IMPORT, Dispatch
 from model.ledger import Bill
 from model.series import DAY_S, Floats, spans_of
 
 _FIRST_VIEW_DAYS = 7
+_ITEM_COLOURS = (GRID_COLOUR, "#56b4e9", INK, "#d55e00", "#f0a066", "#009e73", "#9aa4b1", LOST_COLOUR)
 
 
-def simulation_report(dispatch: Dispatch, bill: Bill, policy: str, notes: list[str]) -> str:
+def simulation_report(run: Run, policy: str, notes: list[str], comparison: dict[str, Bill]) -> str:
+    dispatch, bill = run.dispatch, ledger.bill(run.dispatch)
     microgrid, conditions = dispatch.microgrid, dispatch.conditions
     supplied = {"Grid": bill.import_kwh} if microgrid.has_grid else {}
     energy = [*supplied.items()] + [
@@ -32,6 +43,11 @@ def simulation_report(dispatch: Dispatch, bill: Bill, policy: str, notes: list[s
         fleet=describe_fleet(microgrid),
         outage_hours=float(conditions.hours[~conditions.grid_up].sum()),
         notes=notes,
+        run_hours=run.run_hours,
+        forecasts=forecast_rows(run.forecasts),
+        comparison=comparison_rows(comparison, microgrid.currency),
+        comparison_chart=comparison
+        and chart(_comparison_figure(comparison, microgrid.currency), "policies", 340),
         dispatch_chart=chart(_dispatch_figure(dispatch), "dispatch", 560),
     )
 
@@ -76,7 +92,7 @@ def _dispatch_figure(dispatch: Dispatch) -> Any:
     giving = [
         ("Grid", dispatch[IMPORT], GRID_COLOUR),
         *groups,
-        ("Lost load", dispatch[UNSERVED], LOST_COLOUR),
+        ("Lost load", dispatch.unserved_kw, LOST_COLOUR),
     ]
     taking = [(f"{name} charging", -power_kw, colour) for name, power_kw, colour in groups]
     taking += [("Sold", dispatch[EXPORT], GRID_COLOUR), ("Dumped", dispatch[DUMPED], "#777777")]
@@ -106,3 +122,12 @@ def _dispatch_figure(dispatch: Dispatch) -> Any:
         type="date", range=[times_ms[0], min(times_ms[-1], times_ms[0] + _FIRST_VIEW_DAYS * DAY_S * 1000)]
     )
     return figure
+
+
+def _comparison_figure(bills: dict[str, Bill], currency: str) -> Any:
+    figure = go.Figure()
+    for (item, name), colour in zip(ITEM_LABELS.items(), _ITEM_COLOURS, strict=True):
+        costs = [bill.cost[item] for bill in bills.values()]
+        if any(round(cost, 2) for cost in costs):
+            figure.add_bar(x=list(bills), y=costs, name=name, marker_color=colour, hovertemplate="%{y:,.0f}")
+    return figure.update_layout(barmode="relative", yaxis_title=label(f"Cost, {currency}"), showlegend=True)

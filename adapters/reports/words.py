@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from controller.skill import Skill
 from model.conditions import Conditions
 from model.investment import Purchase
 from model.ledger import Bill
@@ -14,6 +15,7 @@ ITEM_LABELS = {
     "fuel": "Fuel",
     "starts": "Genset starts",
     "wear": "Battery wear",
+    "emissions": "Emissions",
     "lost_load": "Lost load",
 }
 
@@ -31,6 +33,32 @@ def money(value: float, currency: str) -> str:
 def bill_rows(bill: Bill, currency: str) -> list[tuple[str, str]]:
     items = {**{ITEM_LABELS[item]: cost for item, cost in bill.cost.items()}, "Total": bill.total}
     return [(label, f"{round(cost, 2) + 0.0:,.2f} {currency}") for label, cost in items.items()]
+
+
+def comparison_rows(bills: dict[str, Bill], currency: str) -> list[tuple[str, ...]]:
+    """With a header. The bills are by policy, and include the bound's."""
+    rows = [("Policy", f"Cost, {currency}", "Over the bound", "Fuel, L", "Lost, kWh")]
+    for policy, bill in bills.items():
+        bound = bills["bound"].total
+        over = _percent((bill.total - bound) / abs(bound) if bound else None)
+        rows.append((policy, f"{bill.total:,.2f}", over, f"{bill.fuel_l:,.0f}", f"{bill.unserved_kwh:,.1f}"))
+    return list(rows)
+
+
+def forecast_rows(skills: dict[str, Skill]) -> list[tuple[str, ...]]:
+    """With a header."""
+    return [("Forecast", "Error, kW", "Skill, day", "Skill, hour", "80% band held")] + [
+        (
+            name,
+            f"{each.mean_error_kw:,.1f}",
+            *map(_percent, (each.skill, each.next_hour_skill, each.interval_held)),
+        )
+        for name, each in skills.items()
+    ]
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{round(share, 3) + 0.0:.1%}"
 
 
 def describe_units(microgrid: Microgrid, name: str, units: int) -> str:

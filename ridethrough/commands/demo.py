@@ -11,13 +11,13 @@ from adapters.reports.words import money
 from adapters.results import prepare_folder
 from adapters.site_data import read_site
 from adapters.store import Store
-from model.dispatch import Dispatch
+from controller.simulation import Run
 from model.ledger import bill
 from model.microgrid import Microgrid, Records
 from planner.investment_plan import DEFAULT_GAP
 from ridethrough import terminal
 from ridethrough.commands.plan import plan_lines, write_plan
-from ridethrough.commands.simulate import run_policy, write_dispatch
+from ridethrough.commands.simulate import run_policy, write_run
 from ridethrough.rehearsal import rehearse
 
 _GENERATED = "This clinic is invented: its load, sun and outages are generated, not measured."
@@ -29,9 +29,13 @@ def demo(out: Path, json: bool) -> None:
     data = read_site(write_example_site(out))
     plan, plan_fields = write_plan(data, out, DEFAULT_GAP, [_GENERATED], _PLAN_REPORT)
     microgrid, records = read_plan(out / "plan.json", data).site_in(0)
-    live = _run_live(microgrid, records, data.period_s(*LIVE_DAYS))
-    fields = write_dispatch(live, "mpc", out, [_GENERATED])
-    ours, theirs = bill(live), bill(backup := run_policy("backup", microgrid, records, live.conditions))
+    run = _run_live(microgrid, records, data.period_s(*LIVE_DAYS))
+    live = run.dispatch
+    fields = write_run(run, "mpc", out, [_GENERATED], {})
+    ours, theirs = (
+        bill(live),
+        bill(backup := run_policy("backup", microgrid, records, live.conditions).dispatch),
+    )
     # The two runs end with different charges, and a fair comparison pays for the difference.
     refill_price = float(live.conditions.price_per_kwh.min())
     refill = sum(
@@ -59,7 +63,7 @@ def demo(out: Path, json: bool) -> None:
     terminal.finish(fields | {"plan": plan_fields, "backup_cost": theirs.total, "saved": saved}, lines, json)
 
 
-def _run_live(microgrid: Microgrid, records: Records, span_s: tuple[float, float]) -> Dispatch:
+def _run_live(microgrid: Microgrid, records: Records, span_s: tuple[float, float]) -> Run:
     with (
         TemporaryDirectory() as state_dir,
         closing(Store(Path(state_dir), microgrid.name)) as store,

@@ -1,54 +1,67 @@
 """`ridethrough simulate`."""
 
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from adapters.plan_file import read_plan
 from adapters.reports.simulation import simulation_report
-from adapters.reports.words import bill_rows, describe_span
+from adapters.reports.words import bill_rows, comparison_rows, describe_span, forecast_rows
 from adapters.results import as_json, dispatch_csv, prepare_folder, summary, write_text
 from adapters.site_data import read_site
 from controller import simulation
-from controller.policies import controller_for
+from controller.policies import POLICIES, controller_for
+from controller.simulation import Run
 from model.conditions import Conditions, recorded_conditions
-from model.dispatch import Dispatch
-from model.ledger import bill
+from model.ledger import Bill, bill
 from model.microgrid import Microgrid, Records
+from model.operation import ideal_dispatch
 from ridethrough import terminal
 
 
-def simulate(
-    site: Path,
-    out: Path,
-    policy: str,
-    start: date | None,
-    end: date | None,
-    plan: Path | None,
-    year: int,
-    json: bool,
-) -> None:
-    data = read_site(site)
+@dataclass(frozen=True)
+class Request:
+    policy: str
+    start: date | None
+    end: date | None
+    plan: Path | None
+    year: int
+    compare: bool
+
+
+def simulate(site: Path, out: Path, request: Request, json: bool) -> None:
+    data, policy = read_site(site), request.policy
     microgrid, records, notes = data.microgrid, data.records, list(data.notes)
-    if plan:
-        microgrid, records = read_plan(plan, data).site_in(year)
-        notes.append(f"The fleet, load and prices are those of year {year} of the plan.")
-    edges_s = microgrid.calendar.edges_s(*data.period_s(start, end), microgrid.step_s)
+    if request.plan:
+        microgrid, records = read_plan(request.plan, data).site_in(request.year)
+        notes.append(f"The fleet, load and prices are those of year {request.year} of the plan.")
+    edges_s = microgrid.calendar.edges_s(*data.period_s(request.start, request.end), microgrid.step_s)
     conditions = recorded_conditions(microgrid, records, edges_s)
     prepare_folder(out)
     terminal.note(notes)
-    dispatch = run_policy(policy, microgrid, records, conditions)
-    fields, result = write_dispatch(dispatch, policy, out, notes), bill(dispatch)
+    run = run_policy(policy, microgrid, records, conditions)
+    result, comparison = bill(run.dispatch), {}
+    if request.compare:
+        for other in POLICIES:
+            comparison[other] = (
+                result
+                if other == policy
+                else bill(run_policy(other, microgrid, records, conditions).dispatch)
+            )
+        comparison["bound"] = bill(ideal_dispatch(microgrid, conditions))
+    fields = write_run(run, policy, out, notes, comparison)
     lines = [
         f"{microgrid.name} under {policy}, {describe_span(microgrid, conditions)}:",
         *terminal.aligned(bill_rows(result, microgrid.currency)),
         f"Fuel burnt: {result.fuel_l:,.0f} L. Load lost: {result.unserved_kwh:,.1f} kWh.",
-        f"Report: {out / 'report.html'}",
     ]
-    terminal.finish(fields, lines, json)
+    for rows in (forecast_rows(run.forecasts), comparison_rows(comparison, microgrid.currency)):
+        lines += ["", *terminal.aligned(rows)] if len(rows) > 1 else []
+    terminal.finish(fields, [*lines, "", f"Report: {out / 'report.html'}"], json)
 
 
-def run_policy(policy: str, microgrid: Microgrid, records: Records, conditions: Conditions) -> Dispatch:
+def run_policy(policy: str, microgrid: Microgrid, records: Records, conditions: Conditions) -> Run:
     controller = controller_for(policy, microgrid, records, conditions)
     with terminal.progress(f"Simulating {policy}") as update:
         return simulation.simulate(
@@ -56,10 +69,11 @@ def run_policy(policy: str, microgrid: Microgrid, records: Records, conditions: 
         )
 
 
-def write_dispatch(dispatch: Dispatch, policy: str, out: Path, notes: list[str]) -> dict[str, Any]:
-    result = bill(dispatch)
-    fields = summary(dispatch, result, policy, notes)
-    write_text(out / "dispatch.csv", dispatch_csv(dispatch))
+def write_run(
+    run: Run, policy: str, out: Path, notes: list[str], comparison: dict[str, Bill]
+) -> dict[str, Any]:
+    fields = summary(run, policy, notes, comparison)
+    write_text(out / "dispatch.csv", dispatch_csv(run.dispatch))
     write_text(out / "summary.json", as_json(fields))
-    write_text(out / "report.html", simulation_report(dispatch, result, policy, notes))
+    write_text(out / "report.html", simulation_report(run, policy, notes, comparison))
     return fields
