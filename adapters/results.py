@@ -53,7 +53,9 @@ def dispatch_csv(dispatch: Dispatch) -> str:
 
 
 def bill_fields(bill: Bill) -> dict[str, Any]:
-    return _rounded(asdict(bill) | {"cost": {"total": bill.total, **bill.cost}})
+    return _rounded(
+        asdict(bill) | {"cost": {"total": bill.total, **bill.cost}, "renewable_share": bill.renewable_share}
+    )
 
 
 def _rounded(value: Any) -> Any:

@@ -13,7 +13,8 @@ from config.errors import InputError
 from config.fields import SeriesFile
 from config.grid import Grid
 from config.loader import KeyPath, SiteFile, load_site
-from config.site import Load, Planning, Site, Tier
+from config.planning import Planning
+from config.site import Load, Site, Tier
 from controller.history import LOAD
 from model.calendar import Calendar
 from model.microgrid import CRITICAL, Microgrid, Records
@@ -45,6 +46,7 @@ class SiteData:
     file: SiteFile
     microgrid: Microgrid
     records: Records
+    scenario_records: dict[str, Records]
     sources: list[FileSeries]
     notes: list[str]  # what was assumed, to be told to the user
 
@@ -140,7 +142,7 @@ def read_site(path: Path) -> SiteData:
     if site.genset_losses:
         reader.notes.append("'genset_losses' is used by 'share' only.")
     records = Records(load_kw, output_per_kw, reader.outages(grid))
-    return SiteData(file, microgrid, records, reader.sources, reader.notes)
+    return SiteData(file, microgrid, records, reader.scenarios(site, records), reader.sources, reader.notes)
 
 
 def _tiers(load: Load) -> dict[str, Tier]:
@@ -197,7 +199,9 @@ class _Reader:
         too_low = "is negative. If the meter counts output as negative, give 'scale' a minus sign."
         self._refuse(keys, series, series.values < -_STANDBY_DRAW_PER_KW, too_low)
         if negatives := int((series.values < 0).sum()):
-            self.notes.append(f"{negatives} slightly negative values of {keys[1]}'s output are read as zero.")
+            self.notes.append(
+                f"{negatives} slightly negative values under {'.'.join(map(str, keys))} are read as zero."
+            )
         return Series(series.edges_s, series.values.clip(min=0))
 
     def forecasts(self, site: Site, load: Load) -> dict[str, Series]:
@@ -211,6 +215,15 @@ class _Reader:
                     forecasts[name] = self.output([kind, name, "forecast_per_kw"], group.forecast_per_kw)
         del self.sources[count:]
         return forecasts
+
+    def scenarios(self, site: Site, records: Records) -> dict[str, Records]:
+        found = {}
+        for name, scenario in site.planning.scenarios.items() if site.planning else ():
+            keys, own = ["planning", "scenarios", name, "series"], dict(scenario.series)
+            load_kw = self.load([*keys, LOAD], own.pop(LOAD)) if LOAD in own else records.load_kw
+            per_kw = {group: self.output([*keys, group], source) for group, source in own.items()}
+            found[name] = Records(load_kw, records.output_per_kw | per_kw, records.outages)
+        return found
 
     def outages(self, grid: Grid) -> OutageSchedule:
         sources = []

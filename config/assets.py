@@ -7,10 +7,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from config.fields import (
+    ByYear,
     ClockSpans,
     Count,
     Day,
     KeyProblem,
+    Name,
     NonNegative,
     NonNegativeSeriesSource,
     Positive,
@@ -21,17 +23,24 @@ from config.fields import (
     YearlyRate,
 )
 
+INVERTER = ".inverter"  # after a battery's name, this names its inverters in a plan
+
 
 class Costs(Section):
-    capital_per_unit: NonNegative = 0.0
+    capital_per_unit: ByYear[NonNegative] = Field(default=[0.0])
     capital_trend: YearlyRate = 0.0
     upkeep_per_unit_year: NonNegative = 0.0
     life_years: Annotated[int, Field(gt=0)] | None = None
 
 
 class Buy(Section):
-    max_per_year: Count | None = None
+    max_per_year: ByYear[Count] | None = None
     max_total: Count | None = None
+
+
+class Area(Section):
+    name: Name
+    unit_m2: Positive
 
 
 class Group(Section):
@@ -39,13 +48,22 @@ class Group(Section):
     unit_kw: Positive
     costs: Costs = Costs()
     buy: Buy | None = None
+    age_years: Count | None = None
+    area: Area | None = None
 
     @property
     def rated_kw(self) -> float:
         return self.units * self.unit_kw
 
+    @property
+    def life_use(self) -> float | None:
+        """The use that wears one unit out: kWh discharged, or hours run."""
+        return None
+
     @model_validator(mode="after")
     def _check_purchase(self) -> Self:
+        if self.life_use and self.costs.life_years is None:
+            raise KeyProblem("costs", "a life by use needs 'life_years' too, as the most it can be. Add it.")
         if self.buy is None:
             return self
         if self.costs.life_years is None:
@@ -59,7 +77,20 @@ class Group(Section):
         return self
 
 
-class Renewable(Group):
+class AgeingGroup(Group):
+    degradation_per_year: Share = 0.0
+    retention_by_age: Annotated[list[PositiveShare], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check_ageing(self) -> Self:
+        if self.retention_by_age and self.degradation_per_year:
+            raise KeyProblem(
+                "degradation_per_year", "'retention_by_age' already says this. Keep one of them."
+            )
+        return self
+
+
+class Renewable(AgeingGroup):
     output_per_kw: NonNegativeSeriesSource
     forecast_per_kw: SeriesFile | None = None
     self_limiting: bool = False
@@ -72,7 +103,7 @@ class Renewable(Group):
         return self
 
 
-class Battery(Group):
+class Battery(AgeingGroup):
     unit_kwh: Positive
     soc_min: Share = 0.0
     soc_max: Share = 1.0
@@ -81,6 +112,23 @@ class Battery(Group):
     discharge_efficiency: PositiveShare
     wear_cost_per_kwh: NonNegative = 0.0
     forms_grid: bool = True
+    life_cycles: Positive | None = None
+    inverter: Group | None = None
+
+    @property
+    def rated_kw(self) -> float:
+        return min(super().rated_kw, self.inverter.rated_kw) if self.inverter else super().rated_kw
+
+    @property
+    def life_use(self) -> float | None:
+        return self.life_cycles and self.life_cycles * self.unit_kwh * (self.soc_max - self.soc_min)
+
+    @property
+    def steering_wear_per_kwh(self) -> float:
+        """The wear that the user gives, or else the price spread over the cycle life, which is not billed."""
+        if "wear_cost_per_kwh" in self.model_fields_set or not self.life_use:
+            return self.wear_cost_per_kwh
+        return self.costs.capital_per_unit[0] / self.life_use
 
     @property
     def capacity_kwh(self) -> float:
@@ -145,6 +193,11 @@ class Genset(Group):
     start_seconds: NonNegative = 60.0
     cooldown_seconds: NonNegative = 180.0
     grid_stable_seconds: NonNegative = 60.0
+    life_hours: Positive | None = None
+
+    @property
+    def life_use(self) -> float | None:
+        return self.life_hours
 
     @model_validator(mode="after")
     def _check_curves(self) -> Self:
@@ -165,3 +218,9 @@ class Genset(Group):
             if key == "fuel_curve_l_per_h" and np.diff(rates).min() < 0:
                 raise KeyProblem(key, "falls as the output rises. Give litres per hour, not per kWh.")
         return self
+
+
+def assets_in(groups: dict[str, Group]) -> dict[str, Group]:
+    """All that a plan can buy: the groups, and the inverters that batteries have apart from their cells."""
+    batteries = {name: group for name, group in groups.items() if isinstance(group, Battery)}
+    return groups | {name + INVERTER: each.inverter for name, each in batteries.items() if each.inverter}

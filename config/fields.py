@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -19,6 +19,7 @@ from pydantic import (
 from config.errors import nearest_hint
 
 MINUTES_PER_DAY = 1440
+Value = TypeVar("Value")
 
 
 class KeyProblem(ValueError):
@@ -104,6 +105,16 @@ Name = Annotated[str, Field(max_length=100), AfterValidator(_name)]
 Day = Annotated[date, BeforeValidator(_day)]
 StepMinutes = Annotated[int, Field(gt=0), AfterValidator(_whole_part_of_a_day)]
 ClockSpans = Annotated[list[Annotated[ClockSpan, PlainValidator(_clock_span)]], Field(min_length=1)]
+# One value for all the planned years, or a list from year 0 whose last value then holds.
+ByYear = Annotated[
+    list[Value],
+    Field(min_length=1),
+    BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
+]
+
+
+def in_year(values: list[Value], year: int) -> Value:
+    return values[min(year, len(values) - 1)]
 
 
 class SeriesFile(Section):

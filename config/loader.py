@@ -86,7 +86,7 @@ def _parse(path: Path) -> tuple[Node, Any]:
 
 
 def _explain(details: ErrorDetails) -> tuple[KeyPath, str]:
-    keys = [key for key in details["loc"] if key not in (NUMBER_TAG, FILE_TAG, "[key]")]
+    keys: list[str | int] = [key for key in details["loc"] if key not in (NUMBER_TAG, FILE_TAG, "[key]")]
     cause = details.get("ctx", {}).get("error")
     if isinstance(cause, KeyProblem):
         return [*keys, *cause.keys], str(cause)

@@ -1,11 +1,11 @@
 """The site file as a whole."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
-from config.assets import Battery, Genset, Group, Renewable
+from config.assets import INVERTER, Battery, Genset, Group, Renewable, assets_in
 from config.errors import nearest_hint
 from config.fields import (
     Day,
@@ -19,9 +19,9 @@ from config.fields import (
     SeriesFile,
     Share,
     StepMinutes,
-    YearlyRate,
 )
 from config.grid import Grid
+from config.planning import Planning
 
 SITE_FORMAT = 1
 # A group of one of these names would share a column or a topic with the site itself.
@@ -91,17 +91,6 @@ class SpinningReserve(Section):
     kw: NonNegative = 0.0
     load_share: Share = 0.0
     renewable_share: Share = 0.0
-
-
-class Planning(Section):
-    years: int = Field(ge=1, le=60)
-    discount_rate: Annotated[YearlyRate, Field(ge=0)]
-    start_date: Day | None = None
-    step_minutes: StepMinutes | None = None
-    load_growth: YearlyRate = 0.0
-    tariff_growth: YearlyRate = 0.0
-    fuel_growth: YearlyRate = 0.0
-    fill_year: Literal["repeat"] | None = None
 
 
 class Control(Section):
@@ -187,6 +176,7 @@ class Site(Section):
     @model_validator(mode="after")
     def _check_group_names(self) -> Self:
         taken = dict.fromkeys(RESERVED_NAMES, "Ridethrough itself")
+        taken |= {name + INVERTER: "a battery's inverters" for name in self.batteries}
         places = [
             (kind, name) for kind in ("pv", "wind", "batteries", "gensets") for name in getattr(self, kind)
         ]
@@ -208,5 +198,40 @@ class Site(Section):
             if losses.b0 is not None and len(losses.b0) != count:
                 raise KeyProblem(
                     ("genset_losses", "b0"), f"needs {count} numbers, one for each genset group."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_planning_names(self) -> Self:
+        if self.planning is None:
+            return self
+        planning, assets = self.planning, assets_in(self.groups)
+        for_sale = [name for name, asset in assets.items() if asset.buy]
+        named = [("one_of", name, for_sale) for names in planning.one_of for name in names]
+        named += [("base_case_buys", name, for_sale) for name in planning.base_case_buys or ()]
+        named += [
+            ("areas_m2", asset.area.name, list(planning.areas_m2)) for asset in assets.values() if asset.area
+        ]
+        sources = ["load", *self.pv, *self.wind]
+        named += [
+            ("scenarios", name, sources) for each in planning.scenarios.values() for name in each.series
+        ]
+        for key, name, choices in named:
+            if name not in choices:
+                fix = nearest_hint(name, choices) if choices else "Add it, or remove the name."
+                raise KeyProblem(
+                    ("planning", key), f"'{name}' is named, but is not among those it can be. {fix}"
+                )
+            if key == "one_of" and (buy := assets[name].buy) and buy.max_total is None:
+                raise KeyProblem(("planning", key), f"'{name}' needs a 'max_total' under 'buy'. Add it.")
+        for area, limit_m2 in planning.areas_m2.items():
+            used_m2 = sum(
+                each.units * each.area.unit_m2
+                for each in assets.values()
+                if each.area and each.area.name == area
+            )
+            if used_m2 > limit_m2:
+                raise KeyProblem(
+                    ("planning", "areas_m2", area), f"the installed units take {used_m2:g} m2. Raise it."
                 )
         return self

@@ -38,7 +38,7 @@ def cover_of(plan: Plan, state: State) -> Cover:
 def _hours_carried(plan: Plan, state: State) -> tuple[float, bool]:
     microgrid, conditions = plan.dispatch.microgrid, plan.dispatch.conditions
     silent = microgrid.batteries.keys() - state.stored_kwh.keys()
-    microgrid = microgrid.with_units(dict.fromkeys(silent, 0))
+    microgrid = microgrid.with_groups({name: {"units": 0} for name in silent})
     now = replace(state, grid_up=False, stored_kwh=dict.fromkeys(silent, 0.0) | state.stored_kwh)
     intent = replace(rules.cycle_charging(microgrid)(now, 1.0), firm_share=microgrid.tiers[CRITICAL].share)
     intent = replace(intent, shedding={name: [(np.inf, -1.0)] for name in microgrid.sheddable})

@@ -45,6 +45,7 @@ def _grid_steps(plan: Plan, step: int, state: State, demands: tuple[Demand, ...]
     """Beyond the planned peak, a kWh also bears the demand charge that it would add."""
     conditions, microgrid = plan.dispatch.conditions, plan.dispatch.microgrid
     price = float(conditions.price_per_kwh[step]) + import_weight_per_kwh(microgrid)
+    price += microgrid.grid_emission_price_per_kg * microgrid.grid_emission_kg_per_kwh
     steps = [(0.0, float(conditions.export_price_per_kwh[step]))]
     caps_kw = {
         each.window_s: each.headroom_kw(plan.import_cap_kw[each.window_s][step], state.time_s)
@@ -73,7 +74,7 @@ def _battery_steps(plan: Plan, name: str, step: int, state: State, hours: float)
     # The model's weight on dumped energy falls on a battery's losses too.
     weight = plan.dispatch.microgrid.weights.dumped_per_kwh
     bid = (worth + weight) * battery.charge_efficiency - weight
-    offer = (worth + weight) / battery.discharge_efficiency - weight + battery.wear_cost_per_kwh
+    offer = (worth + weight) / battery.discharge_efficiency - weight + battery.steering_wear_per_kwh
     if target_kw < 0:
         tops_kw, prices = (target_kw, 0.0, inf), (bid - _NUDGE, bid + _NUDGE, offer + _NUDGE)
     else:

@@ -102,7 +102,7 @@ class Mpc:
             cheapest = min(cheapest, conditions.price_per_kwh[conditions.grid_up].min())
         scale = max(abs(cheapest), np.abs(conditions.price_per_kwh).mean())
         for name, battery in self._microgrid.batteries.items():
-            saved = max(0.0, cheapest - battery.wear_cost_per_kwh) * battery.discharge_efficiency
+            saved = max(0.0, cheapest - battery.steering_wear_per_kwh) * battery.discharge_efficiency
             programme.add_cost(("stored_kwh", name), -_LEFTOVER_SHARE * saved, -1)
             programme.add_cost(("stored_kwh", name), -_HOLDING_SHARE_PER_HOUR * scale * conditions.hours)
         # Load that must be lost is lost last, as it will be.

@@ -9,18 +9,21 @@ from model.plant import State
 
 def pooled_battery(microgrid: Microgrid, state: State) -> Battery | None:
     """Its charge runs from zero to the usable energy. None where no battery can be counted on."""
-    batteries = [microgrid.batteries[name] for name in state.stored_kwh if microgrid.batteries[name].units]
+    batteries = [microgrid.batteries[name] for name in state.stored_kwh if microgrid.batteries[name].rated_kw]
     if not batteries:
         return None
     usable_kwh = np.array([battery.max_kwh - battery.min_kwh for battery in batteries])
     means = {
         key: float(usable_kwh @ [getattr(battery, key) for battery in batteries] / usable_kwh.sum())
-        for key in ("charge_efficiency", "discharge_efficiency", "wear_cost_per_kwh")
+        for key in ("charge_efficiency", "discharge_efficiency")
     }
+    wear = usable_kwh @ [battery.steering_wear_per_kwh for battery in batteries] / usable_kwh.sum()
+    means |= {"wear_cost_per_kwh": float(wear)}
     rated_kw = sum(battery.rated_kw for battery in batteries)
     return batteries[0].model_copy(
         update={
             "units": 1,
+            "inverter": None,
             "unit_kw": rated_kw,
             "unit_kwh": float(usable_kwh.sum()),
             "soc_min": 0,

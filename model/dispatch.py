@@ -34,6 +34,12 @@ class Dispatch:
             return self["discharge_kw", name] - self["charge_kw", name]
         return self["genset_kw" if name in self.microgrid.gensets else "renewable_kw", name]
 
+    def part(self, first: int, last: int) -> "Dispatch":
+        flows = {
+            key: each[first:last] for key, each in self.flows.items() if len(each) == len(self.conditions)
+        }
+        return Dispatch(self.microgrid, self.conditions.part(first, last), flows)
+
     def energy_kwh(self, power_kw: Floats) -> float:
         return float(power_kw @ self.conditions.hours)
 

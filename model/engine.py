@@ -89,6 +89,10 @@ class Engine:
     def least_per_kwh(self, curve: Curve) -> float:
         return float(rate(curve, best_kw := self.best_kw(curve)) / best_kw)
 
+    @cached_property
+    def ideal_emissions_kg_per_kwh(self) -> float:
+        return float(rate(self.emissions_kg, best_kw := self.best_kw(self.cost)) / best_kw)
+
     def units_fuelled(self, fuel_l: float, hours: float) -> float:
         """How many units so much fuel keeps at their minimum load."""
         if fuel_l <= 0:

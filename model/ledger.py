@@ -1,7 +1,7 @@
 """The bill. The solver's objective is made of these same rates, and of the engines' curves."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,21 @@ class Bill:
     def total(self) -> float:
         return sum(self.cost.values())
 
+    @property
+    def renewable_share(self) -> float:
+        """Of the load: what neither the grid nor a genset gave, nor went unserved."""
+        other_kwh = self.import_kwh + self.genset_kwh + self.unserved_kwh
+        return max(0.0, 1 - other_kwh / self.load_kwh) if self.load_kwh else 0.0
+
+
+def weighted_bill(bills: list[tuple[float, Bill]]) -> Bill:
+    def total(values: list[Any]) -> Any:
+        if isinstance(values[0], dict):
+            return {key: total([each[key] for each in values]) for key in values[0]}
+        return sum(weight * value for (weight, _), value in zip(bills, values, strict=True))
+
+    return Bill(**total([vars(each) for _, each in bills]))
+
 
 def rates(microgrid: Microgrid, conditions: Conditions) -> list[Rate]:
     """Every cost that is proportional to something in a step: all but the engines and the demand charges."""
@@ -46,6 +61,8 @@ def rates(microgrid: Microgrid, conditions: Conditions) -> list[Rate]:
         Rate("energy", IMPORT, conditions.price_per_kwh * hours),
         Rate("export", EXPORT, -conditions.export_price_per_kwh * hours),
     ]
+    if per_kg := microgrid.grid_emission_price_per_kg:
+        listed.append(Rate("emissions", IMPORT, per_kg * microgrid.grid_emission_kg_per_kwh * hours))
     for name, tier in microgrid.tiers.items():
         listed.append(Rate("lost_load", ("lost_kw", name), tier.lost_load_cost_per_kwh * hours))
     for name, battery in microgrid.batteries.items():

@@ -1,9 +1,9 @@
 """A site as the models see it: what it has, and apart from that, what happened to it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 from config.assets import Battery, Genset, Group, Renewable, Tank
 from config.site import Control, Location, Tier, Weights
@@ -13,7 +13,6 @@ from model.outages import OutageSchedule
 from model.series import Series
 from model.tariff import Tariff
 
-AnyGroup = TypeVar("AnyGroup", bound=Group)
 CRITICAL = ""  # the tier that is left of the load when the sheddable ones are taken out
 
 
@@ -38,6 +37,7 @@ class Microgrid:
     batteries: dict[str, Battery]
     gensets: dict[str, Genset]
     outside_forecasts: dict[str, Series]  # of the load, and of groups' output per kW
+    grid_emission_price_per_kg: float = 0.0
     is_steered: bool = True  # by weights and soft limits, as well as by the bill
 
     @property
@@ -62,7 +62,7 @@ class Microgrid:
 
     @cached_property
     def battery_forms_grid(self) -> bool:
-        return any(battery.forms_grid and battery.units for battery in self.batteries.values())
+        return any(battery.forms_grid and battery.rated_kw for battery in self.batteries.values())
 
     def renewable_kw(self, output_per_kw: Mapping[str, Any]) -> Any:
         """The sun and wind on offer, in total."""
@@ -71,28 +71,23 @@ class Microgrid:
     def unsteered(self) -> "Microgrid":
         return replace(self, is_steered=False)
 
-    def with_units(self, units: Mapping[str, float]) -> "Microgrid":
-        """The same site with other numbers of units. The planner's search passes fractions."""
+    def with_groups(self, changes: Mapping[str, Mapping[str, Any]]) -> "Microgrid":
+        """The same site with some keys of some groups changed. They are not checked again."""
+        return self._mapped(lambda name, group: group.model_copy(update=changes.get(name)))
 
-        def resized(groups: dict[str, AnyGroup]) -> dict[str, AnyGroup]:
-            return {
-                name: group.model_copy(update={"units": units.get(name, group.units)})
-                for name, group in groups.items()
-            }
+    def without(self, names: Container[str]) -> "Microgrid":
+        return self._mapped(lambda name, group: None if name in names else group)
+
+    def _mapped(self, change: Callable[[str, Any], Any]) -> "Microgrid":
+        def mapped(groups: Mapping[str, Group]) -> dict[str, Any]:
+            return {name: new for name, group in groups.items() if (new := change(name, group))}
 
         return replace(
             self,
-            renewables=resized(self.renewables),
-            batteries=resized(self.batteries),
-            gensets=resized(self.gensets),
+            renewables=mapped(self.renewables),
+            batteries=mapped(self.batteries),
+            gensets=mapped(self.gensets),
         )
-
-    def with_prices_scaled(self, tariff_factor: float, fuel_factor: float) -> "Microgrid":
-        gensets = {
-            name: genset.model_copy(update={"fuel_price_per_l": genset.fuel_price_per_l * fuel_factor})
-            for name, genset in self.gensets.items()
-        }
-        return replace(self, tariff=self.tariff.scaled(tariff_factor), gensets=gensets)
 
 
 @dataclass(frozen=True)
@@ -102,9 +97,6 @@ class Records:
     load_kw: Series
     output_per_kw: dict[str, Series]
     outages: OutageSchedule
-
-    def with_load_scaled(self, factor: float) -> "Records":
-        return replace(self, load_kw=self.load_kw.scaled(factor))
 
     def before(self, time_s: float) -> "Records":
         def cut(series: Series) -> Series:

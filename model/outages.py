@@ -37,6 +37,8 @@ class OutageSchedule:
 
     calendar: Calendar
     sources: tuple[tuple[OutageSource, tuple[Event, ...]], ...] = ()
+    scale: float = 1.0  # of each outage's length
+    scale_step_s: int = 60
 
     def between(self, start_s: float, end_s: float) -> list[Outage]:
         """Those that happen."""
@@ -51,6 +53,19 @@ class OutageSchedule:
                 notice_s = FOREVER_S if source.notice_hours is None else source.notice_hours * HOUR_S
                 outages.append(Outage(*span, span[0] - notice_s))
         return sorted(outages)
+
+    def stretched(self, scale: float, step_s: int) -> "OutageSchedule":
+        """With each outage's length scaled, and its change rounded to whole steps."""
+        return replace(self, scale=scale, scale_step_s=step_s)
+
+    def _scaled(self, span: Span | None) -> Span | None:
+        if span is None:
+            return None
+        # Rounding up or down by lot keeps the total true.
+        lot = np.random.default_rng(int(span[0])).random()
+        steps = np.floor((self.scale - 1) * (span[1] - span[0]) / self.scale_step_s + lot)
+        end_s = span[1] + float(steps) * self.scale_step_s
+        return (span[0], end_s) if self.scale and end_s > span[0] else None
 
     def without_deviations(self) -> "OutageSchedule":
         """For a real site, which needs no invented ones."""
@@ -68,7 +83,7 @@ class OutageSchedule:
                 down = in_clock_spans(self.calendar.local_s(edges_s[:-1]), source.daily)
                 spans = edges_s[np.column_stack(spans_of(down))].tolist()
                 events = [Event((first_s, last_s), (first_s, last_s)) for first_s, last_s in spans]
-            for event in events:
+            for event in events if self.scale == 1 else (Event(*map(self._scaled, each)) for each in events):
                 yield source, _deviated(event, source.deviations) if source.deviations else event
 
 

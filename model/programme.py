@@ -1,6 +1,8 @@
 """A Pyomo model, compiled once for HiGHS. Bounds and costs then change as vectors, and solves start warm."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,10 +27,16 @@ _OPTIONS: dict[str, Any] = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
 }
+# No model here is unbounded, so presolve's either-or means infeasible.
+_NO_ANSWER = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
 
 
 class SolveError(RuntimeError):
     """The solver stopped without a usable answer."""
+
+
+class Infeasible(SolveError):
+    """There is no answer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +103,7 @@ class Programme:
     """One solver on a compiled matrix. Every variable is at least zero and free of cost until set."""
 
     def __init__(self, matrix: Matrix, time_limit_s: float = np.inf, **options: Any) -> None:
-        self.matrix, self._time_limit_s = matrix, time_limit_s
+        self.matrix, self.time_limit_s = matrix, time_limit_s
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in {**_OPTIONS, **options}.items():
             if self._highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
@@ -114,6 +122,18 @@ class Programme:
 
     def add_cost(self, key: Key, cost: ArrayLike, part: Any = slice(None)) -> None:
         self.cost[self.matrix.columns[key][part]] += cost
+
+    @contextmanager
+    def bounded(self, columns: Columns, lower: ArrayLike, upper: ArrayLike) -> Iterator[None]:
+        before = self.lower[columns], self.upper[columns]
+        self.lower[columns], self.upper[columns] = lower, upper
+        try:
+            yield
+        finally:
+            self.lower[columns], self.upper[columns] = before
+
+    def fixed(self, columns: Columns, values: Floats) -> AbstractContextManager[None]:
+        return self.bounded(columns, values, values)
 
     def add_row(self, columns: Columns, coefficients: Floats, at_least: float) -> None:
         self._highs.addRow(at_least, np.inf, len(columns), columns, coefficients)
@@ -155,7 +175,7 @@ class Programme:
         self._highs.changeColsBounds(len(self._all), self._all, self.lower, self.upper)
         self._highs.changeColsCost(len(self._all), self._all, self.cost)
         # HiGHS sets its limit against a clock that runs on from solve to solve.
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self._time_limit_s)
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self.time_limit_s)
         self._highs.run()
 
     def _solution(self, lower_bound: float) -> Solution:
@@ -165,4 +185,6 @@ class Programme:
         )
 
     def _failure(self) -> SolveError:
-        return SolveError(f"HiGHS stopped: {self._highs.modelStatusToString(self._highs.getModelStatus())}")
+        status = self._highs.getModelStatus()
+        kind = Infeasible if status in _NO_ANSWER else SolveError
+        return kind(f"HiGHS stopped: {self._highs.modelStatusToString(status)}")

@@ -29,6 +29,9 @@ def steering_rates(microgrid: Microgrid, conditions: Conditions) -> list[Rate]:
                     _ITEM, ("discharge_kw", name), -weight * (hours + stored_gain_kwh(battery, 0, 1, hours))
                 ),
             ]
+    for name, battery in microgrid.batteries.items():
+        if derived := battery.steering_wear_per_kwh - battery.wear_cost_per_kwh:
+            listed.append(Rate(_ITEM, ("discharge_kw", name), derived * hours))
     for name, genset in microgrid.gensets.items():
         if genset.quiet_hours:
             cost = (

@@ -1,109 +1,151 @@
-"""The master problem: how many units to buy in each year, with running costs known only through cuts."""
+"""The master problem: how many units to buy in each year, with the years' costs known only through cuts."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pyomo.environ as pyo
 
-from config.assets import Group
-from config.site import Planning
-from model.investment import present_value, serves_in, unit_price, unit_salvage
-from model.programme import Programme, Solution, compile_rows
+from config.fields import in_year
+from model.investment import Estate, present_values
+from model.microgrid import CRITICAL
+from model.programme import Columns, Infeasible, Programme, Solution, compile_rows
 from model.series import Floats
-from planner.years import Cut
+from planner.cases import Case
+from planner.purchasing import FAMILIES, label
+from planner.requirements import YEARLY
+from planner.years import Cut, Priced
 
-_RUNNING = ("running_cost", "")
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """Both tables have a row for each year and a column for each candidate group."""
-
-    bought: Floats
-    fleets: Floats
-
-    def towards(self, other: "Choice", share: float) -> "Choice":
-        return Choice(
-            self.bought + share * (other.bought - self.bought),
-            self.fleets + share * (other.fleets - self.fleets),
-        )
-
-
-def units_in_service(model: Any, candidates: dict[str, Group], years: range) -> None:
-    model.bought, model.fleet = pyo.Var(list(candidates), years), pyo.Var(list(candidates), years)
-    model.running_cost = pyo.Var(years)
-
-    def rule(model: Any, name: str, year: int) -> Any:
-        serving = sum(model.bought[name, then] for then in years if serves_in(candidates[name], then, year))
-        return model.fleet[name, year] == candidates[name].units + serving
-
-    model.in_service = pyo.Constraint(list(candidates), years, rule=rule)
+RUNNING = ("running_cost", "")
+_MISS_SCALE = 1e3  # brings a missed requirement's row above the solver's tolerance
 
 
 class Master:
     """Money is counted in `money_unit`s inside, to keep the solver's numbers near 1."""
 
-    def __init__(self, candidates: dict[str, Group], planning: Planning, money_unit: float) -> None:
-        self._candidates, self._money_unit, years = candidates, money_unit, range(planning.years)
+    def __init__(self, estate: Estate, cases: list[Case]) -> None:
+        self.estate, self._cases = estate, cases
         model = pyo.ConcreteModel()
-        units_in_service(model, candidates, years)
-        self._programme = programme = Programme(compile_rows(model))
-        self._weights = np.array([present_value(planning, year + 1) for year in years])
-        at_horizon = present_value(planning, planning.years)
-        for name, group in candidates.items():
-            assert group.buy
-            programme.bound(("bought", name), 0, _or_unlimited(group.buy.max_per_year))
-            programme.bound(("fleet", name), 0, _or_unlimited(group.buy.max_total))
-            paid = np.array([unit_price(group, year) * present_value(planning, year) for year in years])
-            salvage = np.array([unit_salvage(group, year, planning.years) for year in years]) * at_horizon
-            programme.add_cost(("bought", name), (paid - salvage) / money_unit)
-            programme.add_cost(("fleet", name), group.costs.upkeep_per_unit_year * self._weights / money_unit)
-        programme.add_cost(_RUNNING, self._weights)
-        columns = programme.matrix.columns
-        self._bought, self._fleets = (
-            np.stack([columns[quantity, name] for name in candidates], axis=1)
-            for quantity in ("bought", "fleet")
+        for family in FAMILIES:
+            family(model, estate, cases)
+        self.programme = programme = Programme(compile_rows(model))
+        lost_cost = estate.microgrid.tiers[CRITICAL].lost_load_cost_per_kwh
+        self.money_unit = max(
+            1e-3, 1e-6 * lost_cost * float(cases[0].conditions.load_kw @ cases[0].conditions.hours)
         )
-        self._cut_ids: set[int] = set()
+        self.bought, self.fleets = (self._table(quantity, estate.assets) for quantity in ("bought", "fleet"))
+        self.capacities = self._table("capacity", map(label, estate.sources))
+        columns = programme.matrix.columns
+        yearly = [key for key in estate.planning.requirements.levels if key in YEARLY]
+        self.eases = np.array([columns["ease", key][0] for key in yearly], np.int32)
+        binaries = [found for (quantity, _), found in columns.items() if quantity in ("chosen", "present")]
+        self._binaries = np.concatenate([np.empty(0, np.int32), *binaries])
+        self._added: dict[int, Priced] = {}
+        self._set_limits()
+        self._set_costs()
 
-    def set_floors(self, least_costs: Floats) -> None:
-        """The least that any fleet could run each year for, which bounds the search before cuts do."""
-        self._programme.bound(_RUNNING, least_costs / self._money_unit, np.inf)
+    def _table(self, quantity: str, names: Iterable[str]) -> Columns:
+        columns = [self.programme.matrix.columns[quantity, name] for name in names]
+        return np.array(columns, np.int32).reshape(len(columns), self.estate.planning.years).T
 
-    def add(self, cuts: list[Cut]) -> None:
-        for cut in cuts:
-            if id(cut) not in self._cut_ids:
-                self._cut_ids.add(id(cut))
-                columns = np.append(
-                    self._fleets[cut.year], self._programme.matrix.columns[_RUNNING][cut.year]
+    def _set_limits(self) -> None:
+        programme, years = self.programme, range(self.estate.planning.years)
+        programme.upper[self._binaries] = 1
+        for key in self.estate.planning.requirements.levels:
+            programme.bound(("ease", key), 0, 0)
+        programme.bound(RUNNING, [case.least_cost / self.money_unit for case in self._cases], np.inf)
+        for name, asset in self.estate.assets.items():
+            if asset.buy is None:
+                programme.bound(("bought", name), 0, 0)
+                continue
+            if asset.buy.max_per_year is not None:
+                programme.bound(
+                    ("bought", name), 0, [in_year(asset.buy.max_per_year, year) for year in years]
                 )
-                at_least = float(cut.cost - cut.slopes @ cut.units) / self._money_unit
-                self._programme.add_row(columns, np.append(-cut.slopes / self._money_unit, 1), at_least)
+            if asset.buy.max_total is not None:
+                programme.bound(("fleet", name), 0, asset.buy.max_total)
 
-    def cost_of(self, choice: Choice, cuts: list[Cut]) -> float:
-        """The net present cost of a choice whose years have been priced."""
-        cost = self._programme.cost
-        owning = np.sum(cost[self._bought] * choice.bought) + np.sum(cost[self._fleets] * choice.fleets)
-        return float(owning * self._money_unit + self._weights @ [cut.cost for cut in cuts])
+    def _set_costs(self) -> None:
+        estate, cost, values = self.estate, self.programme.cost, present_values(self.estate.planning)
+        cost[self.bought] = (
+            estate.unit_prices * values[:-1, None] - estate.unit_salvage * values[-1]
+        ) / self.money_unit
+        cost[self.fleets] = values[1:, None] * estate.unit_upkeep / self.money_unit
+        self.programme.add_cost(RUNNING, [case.weight for case in self._cases])
 
-    def relaxed(self) -> tuple[Choice, float]:
-        """The best choice in fractions of units, and a lower bound."""
-        return self._read(self._programme.solve())
+    @property
+    def known(self) -> list[Priced]:
+        """Cuts hold whatever the assets' lives, so another master can take these over."""
+        return list(self._added.values())
 
-    def whole(self, tolerance: float) -> tuple[Choice, float]:
-        """A choice in whole units that is within so much money of the best, and a lower bound.
+    def add(self, priced: Iterable[Priced]) -> None:
+        for each in priced:
+            if id(each) not in self._added:
+                self._added[id(each)] = each
+                running = self.programme.matrix.columns[RUNNING][each.cost.case]
+                self._add_cut(each.cost, 1 / self.money_unit, [running])
+                self.rule_out([each.miss] if each.miss else [])
 
-        The fleet is the integer: purchases then are too, and branching on them is far slower.
+    def rule_out(self, misses: Iterable[Cut]) -> None:
+        for cut in misses:
+            self._add_cut(cut, _MISS_SCALE, [])
+
+    def _add_cut(self, cut: Cut, scale: float, above: list[int]) -> None:
+        columns = np.concatenate([self.capacities[self._cases[cut.case].year], self.eases, above]).astype(
+            np.int32
+        )
+        coefficients = np.append(-cut.slopes * scale, np.ones(len(above)))
+        self.programme.add_row(columns, coefficients, float(cut.value - cut.slopes @ cut.point) * scale)
+
+    def cost_of(self, bought: Floats, priced: list[Priced]) -> float:
+        """The expected net present cost of purchases whose years have been priced."""
+        running = sum(case.weight * each.cost.value for case, each in zip(self._cases, priced, strict=True))
+        return self.estate.owning_cost(bought) + running
+
+    def relaxed(self) -> tuple[Floats, float]:
+        """The best purchases in fractions of units, and a lower bound."""
+        solution = self.programme.solve()
+        return solution.values[self.bought].clip(min=0), solution.objective * self.money_unit
+
+    def relaxed_around(self, bought: Floats, small: list[int]) -> Floats:
+        """The best fractions of the small assets, with the others as they are."""
+        large = ~np.isin(np.arange(bought.shape[1]), small)
+        with self.programme.fixed(self.bought[:, large], bought[:, large]):
+            return self.relaxed()[0]
+
+    def whole(
+        self, tolerance: float, small: Iterable[int] = (), seconds: float = np.inf
+    ) -> tuple[Floats, float]:
+        """Whole purchases within about so much money of the best, and a lower bound.
+
+        The `small` assets are made whole once the others are settled: far quicker, and nearly as good.
         """
-        limits = {"mip_abs_gap": tolerance / self._money_unit, "mip_rel_gap": 0.0}
-        choice, bound = self._read(self._programme.solve_whole(self._fleets.ravel(), **limits))
-        return Choice(choice.bought.round() + 0.0, choice.fleets.round() + 0.0), bound
+        is_small = np.isin(np.arange(self.fleets.shape[1]), list(small))
+        first = self.solve_whole(self.fleets[:, ~is_small], tolerance / self.money_unit, seconds)
+        last = first
+        if is_small.any():
+            settled = self.fleets[:, ~is_small]
+            with self.programme.fixed(settled, first.values[settled].round()):
+                last = self.solve_whole(self.fleets, tolerance / self.money_unit / 4, seconds)
+        return last.values[self.bought].round() + 0.0, first.lower_bound * self.money_unit
 
-    def _read(self, solution: Solution) -> tuple[Choice, float]:
-        values = solution.values.clip(min=0)
-        return Choice(values[self._bought], values[self._fleets]), solution.lower_bound * self._money_unit
+    def solve_whole(self, fleets: Columns, tolerance: float, seconds: float = np.inf) -> Solution:
+        """The fleet is the integer: purchases then are too, and branching on them is far slower."""
+        whole = np.append(fleets.ravel(), self._binaries)
+        if not len(whole):
+            return self.programme.solve()
+        self.programme.time_limit_s = seconds
+        try:
+            return self.programme.solve_whole(whole, mip_abs_gap=tolerance, mip_rel_gap=0.0)
+        finally:
+            self.programme.time_limit_s = np.inf
 
-
-def _or_unlimited(limit: int | None) -> float:
-    return np.inf if limit is None else limit
+    def allows(self, bought: Floats) -> bool:
+        """Whether purchases keep within every limit, and every requirement as far as it is known."""
+        if np.any(bought < 0) or np.any(bought > self.programme.upper[self.bought]):
+            return False
+        try:
+            with self.programme.fixed(self.bought, bought):
+                self.solve_whole(self.fleets[:, :0], 0.0)
+        except Infeasible:
+            return False
+        return True

@@ -1,15 +1,22 @@
 """Benders decomposition: the master proposes fleets, and the years price them until the bounds meet."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.master import Choice, Master
-from planner.years import Years
+from model.programme import Infeasible, SolveError
+from model.series import Floats
+from planner.master import Master
+from planner.years import Priced, Years
 
-_DAMPING = 0.4  # early proposals swing between extremes, so go only this share of the way to them
-_MOST_ROUNDS = 200
+DEFAULT_GAP = 0.001
+_DAMPING = 0.5  # early proposals swing between extremes, so go only this share of the way to them
+_LUMP_SHARE = 0.1
+_MOST_ROUNDS = 300
+_GRACE_S = 5.0  # for the master to make a plan whole once time is up
 
 
 @dataclass(frozen=True)
@@ -20,54 +27,109 @@ class Bounds:
 
     @property
     def gap(self) -> float:
-        return max(0.0, self.upper - self.lower) / max(abs(self.upper), 1e-9)
+        return 1.0 if np.isinf(self.upper) else max(0.0, self.upper - self.lower) / max(abs(self.upper), 1e-9)
 
 
-Report = Callable[[Bounds], None]
+@dataclass(frozen=True)
+class Effort:
+    """How far to search. The caller owns the clock, and may bring the time left to zero at any moment."""
+
+    gap: float = DEFAULT_GAP
+    seconds_left: Callable[[], float] = lambda: np.inf
+    report: Callable[[Bounds], None] = lambda bounds: None
 
 
-def search(master: Master, coarse: Years, years: Years, gap: float, report: Report) -> tuple[Choice, Bounds]:
-    """The best choice of whole units, and bounds on the cost of the best there is."""
-    choice = _relaxed_search(master, coarse, master.relaxed()[0], 2 * gap, "long steps", report)
-    _relaxed_search(master, years, choice, gap / 2, "every step", report)
-    return _whole_search(master, years, gap, report)
+@dataclass
+class Search:
+    """Raises `Infeasible` where no purchases meet the requirements."""
 
+    master: Master
+    years: Years
+    effort: Effort
+    lower: float = -np.inf
+    upper: float = np.inf
+    best: Floats = field(default_factory=lambda: np.empty(0))
 
-def _price(master: Master, years: Years, choice: Choice) -> float:
-    cuts = years.cuts(choice.fleets)
-    master.add(cuts)
-    return master.cost_of(choice, cuts)
+    def run(self, coarse: Years | None) -> "Search":
+        if not self.master.known:
+            centre = self._first_guess()
+            with ThreadPoolExecutor(1) as pool:  # compile the fine year while the solvers work on the coarse
+                compiled = pool.submit(lambda: self.years.programmes)
+                if coarse:
+                    centre = self._approach(coarse, centre, 4 * self.effort.gap, "long steps")
+                compiled.result()
+            self._approach(self.years, centre, self.effort.gap, "every step")
+        self._make_whole()
+        return self
 
+    def _first_guess(self) -> Floats:
+        """Some of everything, in proportion to the load. With none, lost load swamps every slope."""
+        estate, peak_kw = self.master.estate, self.years.cases[0].conditions.load_kw.max()
+        programme, fleets = self.master.programme, self.master.fleets
+        wanted = np.array([peak_kw / asset.unit_kw for asset in estate.assets.values()])
+        with programme.bounded(
+            fleets, 0, np.minimum(programme.upper[fleets], wanted + estate.fleets(np.zeros(fleets.shape)))
+        ):
+            costs, programme.cost = programme.cost, np.zeros_like(programme.cost)
+            programme.cost[fleets] = -1 / (wanted + 1)
+            try:
+                return self.master.relaxed()[0]
+            except Infeasible:
+                return np.zeros(fleets.shape)
+            finally:
+                programme.cost = costs
 
-def _relaxed_search(
-    master: Master, years: Years, best: Choice, gap: float, stage: str, report: Report
-) -> Choice:
-    """Gather cuts near the optimum, in fractions of units."""
-    upper = _price(master, years, best)
-    for _ in range(_MOST_ROUNDS):
-        proposal, lower = master.relaxed()
-        bounds = Bounds(stage, lower, upper)
-        report(bounds)
-        if bounds.gap <= gap:
-            break
-        trial = best.towards(proposal, _DAMPING)
-        cost = _price(master, years, trial)
-        if cost < upper:
-            best, upper = trial, cost
-    return best
+    def _price(self, years: Years, bought: Floats, in_full: bool = False) -> tuple[float, list[Priced]]:
+        priced = years.price(self.master.estate.capacities(bought), in_full)
+        self.master.add(priced)
+        return self.master.cost_of(bought, priced), priced
 
+    def _approach(self, years: Years, centre: Floats, gap: float, stage: str) -> Floats:
+        """Gather cuts near the optimum, in fractions of units."""
+        trial, upper, largest_price = centre, np.inf, self.master.estate.unit_prices.max(initial=0)
+        for _ in range(_MOST_ROUNDS):
+            if self.effort.seconds_left() <= 0 and self.master.known:
+                break
+            if (cost := self._price(years, trial)[0]) < upper:
+                centre, upper = trial, cost
+            proposal, self.lower = self.master.relaxed()
+            self.effort.report(bounds := Bounds(stage, self.lower, upper))
+            # Whole units will move the optimum, so it is no use knowing it more finely than they allow.
+            if bounds.gap <= max(gap, 1e-4, _LUMP_SHARE * largest_price / max(abs(upper), 1e-9)):
+                break
+            trial = centre + _DAMPING * (proposal - centre)
+        return centre
 
-def _whole_search(master: Master, years: Years, gap: float, report: Report) -> tuple[Choice, Bounds]:
-    best, lower = master.relaxed()
-    upper = np.inf
-    for _ in range(_MOST_ROUNDS):
-        choice, bound = master.whole(tolerance=gap * abs(lower) / 2)
-        cost = _price(master, years, choice)
-        if cost < upper:
-            best, upper = choice, cost
-        lower = min(max(lower, bound), upper)
-        bounds = Bounds("whole units", lower, upper)
-        report(bounds)
-        if bounds.gap <= gap:
-            break
-    return best, bounds
+    def _make_whole(self) -> None:
+        self.lower, gap, tried = self.master.relaxed()[1], self.effort.gap, set()
+        prices = self.master.estate.unit_prices.max(axis=0)
+        small = np.flatnonzero(prices < 5 * gap * abs(self.lower)).tolist()
+        for _ in range(_MOST_ROUNDS):
+            # While the bounds are far apart, a rough answer from the master will do.
+            tolerance = abs(self.lower) * max(gap / 2, min(0.01, Bounds("", self.lower, self.upper).gap / 4))
+            try:
+                bought, bound = self.master.whole(tolerance, small, max(self.effort.seconds_left(), _GRACE_S))
+            except SolveError:
+                if small:  # with the large units settled, the small ones may not fit whole
+                    small = []
+                    continue
+                if np.isinf(self.upper):
+                    raise
+                return
+            cost, priced = self._price(self.years, bought, in_full=True)
+            if cost < self.upper and not any(each.miss for each in priced):
+                self.best, self.upper = bought, cost
+            self.lower = min(max(self.lower, bound), self.upper)
+            self.effort.report(bounds := Bounds("whole units", self.lower, self.upper))
+            if bounds.gap <= gap or (self.effort.seconds_left() <= 0 and np.isfinite(self.upper)):
+                return
+            if bought.tobytes() in tried and tolerance <= gap * abs(self.lower):
+                small = []  # nothing new is coming: it is the small units' fractions that keep the gap open
+            tried.add(bought.tobytes())
+            if (
+                small
+            ):  # the master is slow with large units free, so learn more about this choice of them first
+                with suppress(Infeasible):
+                    self._price(self.years, self.master.relaxed_around(bought, small))
+        if np.isinf(self.upper):
+            raise SolveError(f"no plan that meets the requirements was found in {_MOST_ROUNDS} rounds")

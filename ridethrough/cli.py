@@ -23,6 +23,12 @@ class Policy(StrEnum):
     PERFECT = "perfect"
 
 
+class Replay(StrEnum):
+    NONE = "none"
+    SAMPLE = "sample"
+    FULL = "full"
+
+
 class Objective(StrEnum):
     COST = "cost"
     EMISSIONS = "emissions"
@@ -78,12 +84,26 @@ def plan(
     gap: Annotated[
         float, typer.Option(min=1e-6, max=0.5, help="Stop once within this share of the best.")
     ] = 0.001,
+    time_limit: Annotated[
+        float | None, typer.Option(min=0, help="Seconds, after which the best plan so far is written.")
+    ] = None,
+    replay: Annotated[
+        Replay, typer.Option(help="How much to run through the real controller.")
+    ] = Replay.SAMPLE,
+    refine: Annotated[
+        bool, typer.Option("--refine", help="Judge nearby fleets by replay. Takes minutes.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Decide what to buy in which year."""
-    from ridethrough.commands.plan import plan
+    from ridethrough.commands.plan import Request, plan
 
-    plan(site, out, gap, json)
+    plan(
+        site,
+        out,
+        Request(gap, float("inf") if time_limit is None else time_limit, replay.value, refine),
+        json,
+    )
 
 
 @app.command()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date
 
 from adapters.plan_file import SavedPlan
-from adapters.reports.words import describe_purchases
+from adapters.reports.plan_words import describe_purchases
 from adapters.store import Store
 from model.microgrid import Microgrid, Records
 
@@ -20,18 +20,18 @@ class FleetInService:
             stored = store.get(_KEY)
             confirmed_year = stored["year"] if stored and stored["plan"] == identity else plan.year_on(today)
         self._plan, self.year, self._announced_year = plan, confirmed_year, confirmed_year
-        self._units = plan.fleet(self.year)
+        self._microgrid = plan.equipped(plan.estate.microgrid, self.year)
         store.put({_KEY: {"plan": identity, "year": self.year}})
 
     def site(self) -> tuple[Microgrid, Records]:
         """Prices stay as the site file gives them: the plan's are a projection, and the bill is real."""
-        return self._plan.data.microgrid.with_units(self._units), self._plan.site_in(self.year)[1]
+        return self._microgrid, self._plan.site_in(self.year)[1]
 
     def announce(self, today: date, tell: Callable[[str, str], None]) -> None:
         year = self._plan.year_on(today)
         due = [purchase for purchase in self._plan.purchases if self.year < purchase.year <= year]
         if due and year > self._announced_year:
-            what = "; ".join(describe_purchases(self._plan.data.microgrid, due).values())
+            what = "; ".join(describe_purchases(self._plan.estate, due).values())
             tell(
                 "purchase due",
                 f"The plan has bought by now: {what}. Once installed, restart with --year {year}.",

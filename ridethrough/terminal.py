@@ -11,7 +11,6 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from adapters.results import as_json
 
-_LOG_EVERY_S = 10
 Update = Callable[[float, str], None]  # the share done, and a few words
 
 
@@ -31,7 +30,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 @contextmanager
-def progress(title: str) -> Iterator[Update]:
+def progress(title: str, log_every_s: float = 10) -> Iterator[Update]:
     """A bar at a terminal; in a log, a line now and then."""
     console = Console(stderr=True)
     if console.is_terminal:
@@ -44,12 +43,12 @@ def progress(title: str) -> Iterator[Update]:
             bar.update(task, completed=1)
         return
     print(f"{title}...", file=sys.stderr)
-    due_s = time.monotonic() + _LOG_EVERY_S
+    due_s = time.monotonic() + log_every_s
 
     def log_line(share: float, words: str) -> None:
         nonlocal due_s
         if time.monotonic() >= due_s:
-            due_s = time.monotonic() + _LOG_EVERY_S
+            due_s = time.monotonic() + log_every_s
             print(f"  {share:.0%} {words}", file=sys.stderr)
 
     yield log_line

@@ -6,25 +6,42 @@ from typing import Any
 import plotly.graph_objects as go
 
 from adapters.reports.page import GRID_COLOUR, INK, LOST_COLOUR, chart, group_colours, label, render
-from adapters.reports.words import describe_purchases
+from adapters.reports.plan_words import (
+    describe_purchases,
+    merit_rows,
+    replay_rows,
+    replay_title,
+    scenario_rows,
+)
 from model.microgrid import Microgrid
-from planner.investment_plan import InvestmentPlan, PlannedYear
+from planner.appraisal import Appraisal
+from planner.costed_plan import CostedPlan, PlannedYear
 
 _COLOURS = (INK, "#9aa4b1", GRID_COLOUR, "#d55e00", LOST_COLOUR, "#009e73")
 
 
-def plan_report(plan: InvestmentPlan, microgrid: Microgrid, start_date: date, notes: list[str]) -> str:
-    flows = [_cash_flow(year) for year in plan.years]
+def plan_report(appraisal: Appraisal, start_date: date, notes: list[str]) -> str:
+    plan, replay, refinement = appraisal.plan.costed, appraisal.replay, appraisal.refinement
+    microgrid, flows = plan.estate.microgrid, [_cash_flow(year) for year in plan.years]
+    is_refined = refinement and refinement.plan is not appraisal.plan
     return render(
         "plan.html",
         site=microgrid,
         plan=plan,
+        planning=plan.estate.planning,
+        lower_bound=appraisal.plan.lower_bound,
         start_date=start_date,
-        purchases=describe_purchases(microgrid, plan.purchases),
+        purchases=describe_purchases(plan.estate, plan.purchases),
+        merits=merit_rows(appraisal),
+        scenarios=scenario_rows(plan),
+        replay=replay and (replay_title(replay, microgrid.currency), replay_rows(replay)),
+        refined=describe_purchases(plan.estate, refinement.plan.costed.purchases)
+        if refinement and is_refined
+        else None,
         flows=flows,
         notes=notes,
         fleet_chart=chart(_fleet_figure(plan, microgrid), "fleet", 320),
-        cash_chart=chart(_cash_figure(flows, microgrid.currency), "cash", 360),
+        cash_chart=chart(_cash_figure(flows, appraisal.base, microgrid.currency), "cash", 360),
     )
 
 
@@ -40,7 +57,7 @@ def _cash_flow(year: PlannedYear) -> dict[str, float]:
     }
 
 
-def _fleet_figure(plan: InvestmentPlan, microgrid: Microgrid) -> Any:
+def _fleet_figure(plan: CostedPlan, microgrid: Microgrid) -> Any:
     figure, colours = go.Figure(), group_colours(microgrid)
     for name, group in microgrid.groups.items():
         rated_kw = [year.fleet[name] * group.unit_kw for year in plan.years]
@@ -50,13 +67,18 @@ def _fleet_figure(plan: InvestmentPlan, microgrid: Microgrid) -> Any:
     )
 
 
-def _cash_figure(flows: list[dict[str, float]], currency: str) -> Any:
+def _cash_figure(flows: list[dict[str, float]], base: CostedPlan | None, currency: str) -> Any:
     figure = go.Figure()
     for item, colour in zip(flows[0], _COLOURS, strict=True):
         if any(round(flow[item]) for flow in flows):
             figure.add_bar(
                 y=[flow[item] for flow in flows], name=item, marker_color=colour, hovertemplate="%{y:,.0f}"
             )
+    if base:
+        line = {"color": INK, "dash": "dot"}
+        figure.add_scatter(
+            y=[year.net_cost for year in base.years], name="Base case", line=line, hovertemplate="%{y:,.0f}"
+        )
     return figure.update_layout(
         barmode="relative", xaxis={"title": "Year", "dtick": 1}, yaxis_title=label(f"Cost, {currency}")
     )

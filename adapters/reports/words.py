@@ -1,10 +1,8 @@
 """Amounts and equipment in words, for the terminal and the reports alike."""
 
-from collections import defaultdict
-
+from config.assets import assets_in
 from controller.skill import Skill
 from model.conditions import Conditions
-from model.investment import Purchase
 from model.ledger import Bill
 from model.microgrid import Microgrid
 
@@ -40,7 +38,7 @@ def comparison_rows(bills: dict[str, Bill], currency: str) -> list[tuple[str, ..
     rows = [("Policy", f"Cost, {currency}", "Over the bound", "Fuel, L", "Lost, kWh")]
     for policy, bill in bills.items():
         bound = bills["bound"].total
-        over = _percent((bill.total - bound) / abs(bound) if bound else None)
+        over = percent((bill.total - bound) / abs(bound) if bound else None)
         rows.append((policy, f"{bill.total:,.2f}", over, f"{bill.fuel_l:,.0f}", f"{bill.unserved_kwh:,.1f}"))
     return list(rows)
 
@@ -51,19 +49,21 @@ def forecast_rows(skills: dict[str, Skill]) -> list[tuple[str, ...]]:
         (
             name,
             f"{each.mean_error_kw:,.1f}",
-            *map(_percent, (each.skill, each.next_hour_skill, each.interval_held)),
+            *map(percent, (each.skill, each.next_hour_skill, each.interval_held)),
         )
         for name, each in skills.items()
     ]
 
 
-def _percent(share: float | None) -> str:
+def percent(share: float | None) -> str:
     return "-" if share is None else f"{round(share, 3) + 0.0:.1%}"
 
 
 def describe_units(microgrid: Microgrid, name: str, units: int) -> str:
     if name in microgrid.batteries:
         kind, size = "battery", f"{units * microgrid.batteries[name].unit_kwh:,.6g} kWh"
+    elif name not in microgrid.groups:
+        kind, size = "inverter", f"{units * assets_in(microgrid.groups)[name].unit_kw:,.6g} kW"
     else:
         kind = "genset" if name in microgrid.gensets else "PV" if name in microgrid.solar_names else "wind"
         size = f"{units * microgrid.groups[name].unit_kw:,.6g} kW"
@@ -72,13 +72,6 @@ def describe_units(microgrid: Microgrid, name: str, units: int) -> str:
 
 def describe_fleet(microgrid: Microgrid) -> list[str]:
     return [describe_units(microgrid, name, group.units) for name, group in microgrid.groups.items()]
-
-
-def describe_purchases(microgrid: Microgrid, purchases: list[Purchase]) -> dict[int, str]:
-    by_year = defaultdict(list)
-    for year, name, units in purchases:
-        by_year[year].append(describe_units(microgrid, name, units))
-    return {year: ", ".join(bought) for year, bought in sorted(by_year.items())}
 
 
 def describe_span(microgrid: Microgrid, conditions: Conditions) -> str:

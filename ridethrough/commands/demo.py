@@ -14,9 +14,8 @@ from adapters.store import Store
 from controller.simulation import Run
 from model.ledger import bill
 from model.microgrid import Microgrid, Records
-from planner.investment_plan import DEFAULT_GAP
 from ridethrough import terminal
-from ridethrough.commands.plan import plan_lines, write_plan
+from ridethrough.commands.plan import Request, plan_lines, write_plan
 from ridethrough.commands.simulate import run_policy, write_run
 from ridethrough.rehearsal import rehearse
 
@@ -27,7 +26,7 @@ _PLAN_REPORT = "plan-report.html"
 def demo(out: Path, json: bool) -> None:
     prepare_folder(out)
     data = read_site(write_example_site(out))
-    plan, plan_fields = write_plan(data, out, DEFAULT_GAP, [_GENERATED], _PLAN_REPORT)
+    plan, plan_fields = write_plan(data, out, Request(), [_GENERATED], _PLAN_REPORT)
     microgrid, records = read_plan(out / "plan.json", data).site_in(0)
     run = _run_live(microgrid, records, data.period_s(*LIVE_DAYS))
     live = run.dispatch
@@ -48,7 +47,7 @@ def demo(out: Path, json: bool) -> None:
     dark_hours = live.conditions.hours[~live.conditions.grid_up].sum()
     days = (LIVE_DAYS[1] - LIVE_DAYS[0]).days
     lines = [
-        *plan_lines(data, plan),
+        *plan_lines(plan),
         "",
         f"Year 0's fleet then ran for {days} days over MQTT, with {dark_hours:g} hours of blackouts:",
         f"  Ridethrough: {money(ours.total, currency)}, {ours.unserved_kwh:,.1f} kWh of load lost",

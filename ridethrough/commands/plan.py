@@ -1,6 +1,11 @@
 """`ridethrough plan`."""
 
 import math
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -8,56 +13,148 @@ from typing import Any
 from adapters.plan_file import plan_fields
 from adapters.planning_year import planning_year
 from adapters.reports.plan import plan_report
-from adapters.reports.words import describe_purchases, money
+from adapters.reports.plan_words import (
+    describe_purchases,
+    merit_rows,
+    replay_rows,
+    replay_title,
+    scenario_rows,
+)
+from adapters.reports.words import money
 from adapters.results import as_json, prepare_folder, write_text
 from adapters.site_data import SiteData, read_site
-from planner.investment_plan import InvestmentPlan, plan_investment
-from planner.search import Bounds
+from config.errors import InputError
+from model.investment import Estate
+from planner.appraisal import Appraisal, appraise
+from planner.cases import cases_of
+from planner.conflicts import Unmeetable
+from planner.investment_plan import plan_investment
+from planner.replay import Extent
+from planner.search import DEFAULT_GAP, Bounds, Effort
 from ridethrough import terminal
 
 
-def plan(site: Path, out: Path, gap: float, json: bool) -> None:
-    data = read_site(site)
-    result, fields = write_plan(data, out, gap, data.notes)
-    terminal.finish(fields, [*plan_lines(data, result), f"Report: {out / 'report.html'}"], json)
+@dataclass(frozen=True)
+class Request:
+    gap: float = DEFAULT_GAP
+    time_limit_s: float = math.inf
+    replay: str = "none"
+    refine: bool = False
+
+
+def plan(site: Path, out: Path, request: Request, json: bool) -> None:
+    with _time_left(request.time_limit_s) as seconds_left:
+        data = read_site(site)
+        appraisal, fields = write_plan(data, out, request, data.notes, seconds_left=seconds_left)
+    currency = data.microgrid.currency
+    lines = [*plan_lines(appraisal), *terminal.aligned(merit_rows(appraisal))]
+    if len(rows := scenario_rows(appraisal.plan.costed)) > 1:
+        lines += ["", *terminal.aligned(rows)]
+    if appraisal.replay:
+        lines += [
+            "",
+            f"{replay_title(appraisal.replay, currency)}:",
+            *terminal.aligned(replay_rows(appraisal.replay)),
+        ]
+    if appraisal.refinement and appraisal.refinement.plan is not appraisal.plan:
+        lines.append(f"The fleet that replays better: {out / 'refined-plan.json'}")
+    terminal.finish(fields, [*lines, "", f"Report: {out / 'report.html'}"], json)
+
+
+@contextmanager
+def _time_left(limit_s: float) -> Iterator[Callable[[], float]]:
+    """A first interrupt only makes the time run out, so that the best plan so far is written."""
+    deadline_s = time.monotonic() + limit_s
+
+    def interrupt(*_: Any) -> None:
+        nonlocal deadline_s
+        deadline_s = -math.inf
+        signal.signal(signal.SIGINT, before)
+        terminal.note(["Stopping with the best plan so far. Interrupt again to quit without one."])
+
+    before = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield lambda: deadline_s - time.monotonic()
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def write_plan(
-    data: SiteData, out: Path, gap: float, notes: list[str], report_name: str = "report.html"
-) -> tuple[InvestmentPlan, dict[str, Any]]:
-    microgrid, planning = data.microgrid, data.planning()
-    conditions, year_notes = planning_year(data)
+    data: SiteData,
+    out: Path,
+    request: Request,
+    notes: list[str],
+    report_name: str = "report.html",
+    seconds_left: Callable[[], float] = lambda: math.inf,
+) -> tuple[Appraisal, dict[str, Any]]:
+    estate = Estate(data.microgrid, data.planning())
+    futures, edges_s, year_notes = planning_year(data)
     notes = [*notes, *year_notes]
-    if not any(group.buy for group in microgrid.groups.values()):
+    if not any(asset.buy for asset in estate.assets.values()):
         notes.append("No group has 'buy', so the plan only prices what is installed.")
     prepare_folder(out)
     terminal.note(notes)
-    with terminal.progress(f"Planning {planning.years} years") as update:
+    with terminal.progress(f"Planning {estate.planning.years} years", log_every_s=2) as update:
 
         def report(bounds: Bounds) -> None:
-            closed = math.log(min(1.0, max(bounds.gap, gap))) / math.log(gap)
-            update(0.95 * closed, f"{bounds.stage}: within {bounds.gap:.2%} of the best")
+            closed = math.log(min(1.0, max(bounds.gap, request.gap))) / math.log(request.gap)
+            update(
+                0.95 * closed,
+                f"{bounds.stage}: {bounds.lower:,.0f} to {bounds.upper:,.0f}, gap {bounds.gap:.2%}",
+            )
 
-        result = plan_investment(microgrid, conditions, planning, gap, report)
-    terminal.note(result.warnings)
-    notes += result.warnings
-    start_date = planning.start_date or datetime.now(microgrid.calendar.zone).date()
-    fields = plan_fields(result, microgrid, start_date, notes)
+        effort = Effort(request.gap, seconds_left, report)
+        try:
+            result = plan_investment(estate, cases_of(data.microgrid, futures, edges_s), effort)
+        except Unmeetable as conflict:
+            raise _conflict_error(data, conflict) from None
+    with terminal.progress("Checking the plan") as update:
+        extent = None if request.replay == "none" else Extent(request.replay)
+        appraisal = appraise(result, extent, request.refine, effort, update)
+    findings = appraisal.findings
+    if seconds_left() <= 0:
+        findings.append(
+            f"Stopped early, with a gap of {result.gap:.2%}. Any checks that are missing were not finished."
+        )
+    terminal.note(findings)
+    start_date = estate.planning.start_date or datetime.now(data.microgrid.calendar.zone).date()
+    fields = plan_fields(appraisal, start_date, notes + findings)
     write_text(out / "plan.json", as_json(fields))
-    write_text(out / report_name, plan_report(result, microgrid, start_date, notes))
-    return result, fields
+    write_text(out / report_name, plan_report(appraisal, start_date, notes + findings))
+    if (refined := appraisal.refinement) and refined.plan is not result:
+        other = Appraisal(refined.plan, appraisal.base, refined.replay)
+        write_text(out / "refined-plan.json", as_json(plan_fields(other, start_date, notes + other.findings)))
+    return appraisal, fields
 
 
-def plan_lines(data: SiteData, result: InvestmentPlan) -> list[str]:
-    currency = data.microgrid.currency
-    lines = ["Buy:" if result.purchases else "Buy nothing."]
-    lines += [
-        f"  year {year}: {what}"
-        for year, what in describe_purchases(data.microgrid, result.purchases).items()
-    ]
-    lines.append(
-        f"Net present cost: {money(result.npc, currency)}, proven within {result.gap:.3%} of the best plan."
+def _conflict_error(data: SiteData, conflict: Unmeetable) -> InputError:
+    def nearest(key: str, level: float) -> str:
+        """To four figures, rounded the way that can be met."""
+        scale = 10 ** (3 - math.floor(math.log10(abs(level)))) if abs(level) > 1e-9 else 1
+        rounded = (
+            math.ceil(level * scale - 1e-6) if key.startswith("max_") else math.floor(level * scale + 1e-6)
+        )
+        return f"{key}: {rounded / scale:g}"
+
+    keys, fixes = (
+        list(conflict.nearest),
+        " or ".join(map(nearest, conflict.nearest, conflict.nearest.values())),
     )
-    if result.lcoe is not None:
-        lines.append(f"Cost of energy: {result.lcoe:,.3f} {currency} per kWh.")
-    return lines
+    what = f"within the limits on buying, no plan meets {' together with '.join(keys)}"
+    return data.file.error(
+        ["planning", "requirements"],
+        f"{what}. The nearest that can be met is {fixes}. Ease it, or raise the limits.",
+    )
+
+
+def plan_lines(appraisal: Appraisal) -> list[str]:
+    costed = appraisal.plan.costed
+    cost = money(costed.npc, costed.estate.microgrid.currency)
+    return [
+        "Buy:" if costed.purchases else "Buy nothing.",
+        *(
+            f"  year {year}: {what}"
+            for year, what in describe_purchases(costed.estate, costed.purchases).items()
+        ),
+        f"Net present cost: {cost}, proven within {appraisal.plan.gap:.3%} of the best plan.",
+    ]

@@ -1,0 +1,75 @@
+"""A plan's figures in words and rows, for the terminal and the report alike."""
+
+from collections import defaultdict
+
+from adapters.reports.words import amount, describe_units, money, percent
+from model.investment import Estate, Purchase
+from planner.appraisal import Appraisal
+from planner.costed_plan import CostedPlan
+from planner.investment_plan import base_case_buys
+from planner.replay import Extent, Replay
+
+Rows = list[tuple[str, ...]]
+
+
+def describe_purchases(estate: Estate, purchases: list[Purchase]) -> dict[int, str]:
+    by_year = defaultdict(list)
+    for year, name, units in purchases:
+        by_year[year].append(describe_units(estate.microgrid, name, units))
+    return {year: ", ".join(bought) for year, bought in sorted(by_year.items())}
+
+
+def merit_rows(appraisal: Appraisal) -> Rows:
+    costed, base = appraisal.plan.costed, appraisal.base
+    currency, total, years = costed.estate.microgrid.currency, costed.total, len(costed.years)
+    rows: Rows = [
+        ("Money", costed.estate.planning.money),
+        ("Cost of energy", "-" if costed.lcoe is None else f"{costed.lcoe:,.3f} {currency}/kWh"),
+        ("Renewable share", percent(total.renewable_share)),
+        ("Fuel a year", f"{total.fuel_l / years:,.0f} L"),
+        ("Emissions a year", f"{total.emissions_kg / years:,.0f} kg"),
+        ("Load lost a year", f"{total.unserved_kwh / years:,.0f} kWh"),
+        ("Sun and wind dumped a year", f"{total.curtailed_kwh / years:,.0f} kWh"),
+    ]
+    if costed.break_even_km is not None:
+        rows.append(("A grid extension costs more beyond", f"{costed.break_even_km:,.2f} km"))
+    if base:
+        returns, bought = costed.returns_over(base), ", ".join(base_case_buys(costed.estate))
+        rows += [
+            (f"Base case (buy {f'only {bought}' if bought else 'nothing'})", money(base.npc, currency)),
+            ("Saved against it", money(returns.npv, currency)),
+            ("Internal rate of return", percent(returns.irr)),
+            ("Payback", _years(returns.payback_years)),
+            ("Discounted payback", _years(returns.discounted_payback_years)),
+        ]
+    return rows
+
+
+def scenario_rows(costed: CostedPlan) -> Rows:
+    """With a header."""
+    weights = {case.future.name: case.future.weight for case in costed.cases}
+    rows: Rows = [
+        (name, percent(weights[name]), amount(npc)) for name, npc in costed.npc_by_scenario.items() if name
+    ]
+    return [("Scenario", "Weight", "Net present cost"), *rows]
+
+
+def replay_title(replay: Replay, currency: str) -> str:
+    what = "Every year" if replay.extent == Extent.FULL else "A sample only,"
+    scenario = f", scenario {replay.scenario}" if replay.scenario else ""
+    npc = "" if replay.npc is None else f" (net present cost at that rate: {money(replay.npc, currency)})"
+    return f"{what} replayed through the real controller{scenario}{npc}"
+
+
+def replay_rows(replay: Replay) -> Rows:
+    """With a header."""
+    rows: Rows = [("Stretch", "Promised cost", "Achieved cost", "Promised loss, kWh", "Achieved loss, kWh")]
+    for part in replay.parts:
+        costs = map(amount, (part.promised_cost, part.achieved_cost))
+        losses = (f"{kwh:,.1f}" for kwh in (part.promised_lost_kwh, part.achieved_lost_kwh))
+        rows.append((f"year {part.year}, {part.stretch.kind}", *costs, *losses))
+    return rows
+
+
+def _years(years: float | None) -> str:
+    return "not within the plan" if years is None else f"{years:.1f} years"
