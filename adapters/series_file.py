@@ -1,6 +1,6 @@
 """Series and outage lists from CSV files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -83,6 +83,7 @@ def read_series(table: Table, timing: Timing, source: SeriesFile) -> Series:
 
 def read_outages(table: Table, zone: ZoneInfo) -> list[Event]:
     """Besides `start` and `end`, a row may have a `status`, an `actual_start` and an `actual_end`."""
+    table = replace(table, header=[name.lower().replace(" ", "_") for name in table.header])
     for column in ("start", "end"):
         if fault := table.column_fault(column):
             raise InputError(f"{table.path}, line 1: an outage list needs 'start' and 'end'. {fault}")

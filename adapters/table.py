@@ -72,7 +72,9 @@ class Table:
 def read_table(path: Path) -> Table:
     text = read_text(path)
     first_line = text.lstrip("\n").partition("\n")[0]
-    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=first_line.count), skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(text), delimiter=max(",;\t", key=first_line.count), skipinitialspace=True, strict=True
+    )
     try:
         numbered = [(reader.line_num, row) for row in reader if any(map(str.strip, row))]
     except csv.Error as error:

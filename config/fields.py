@@ -1,6 +1,7 @@
 """The building blocks of the site file's schema."""
 
 import re
+import unicodedata
 from datetime import date
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
@@ -59,7 +60,9 @@ def _rate(value: float) -> float:
 
 
 def _name(value: str) -> str:
-    if not value.strip() or not value.isprintable():
+    if not value.strip() or any(
+        unicodedata.category(each) in ("Cc", "Cs", "Cn", "Zl", "Zp") for each in value
+    ):
         raise ValueError("a name needs visible characters on one line. Rename it.")
     return value
 

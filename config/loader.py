@@ -59,7 +59,7 @@ def load_site(path: Path) -> SiteFile:
     tree, content = _parse(path)
     if not isinstance(content, dict):
         raise InputError(f"{path}, line 1: this is not a site file. It should begin with 'format: 1'.")
-    if content.get("format", SITE_FORMAT) != SITE_FORMAT:
+    if isinstance(stated := content.get("format"), int) and stated != SITE_FORMAT:
         fix = f"this version reads format {SITE_FORMAT}. Correct the number, or upgrade Ridethrough."
         raise InputError(_located(path, tree, ["format"], fix))
     try:

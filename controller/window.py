@@ -26,14 +26,17 @@ class ModelCache:
         self._programmes: OrderedDict[Layout, Programme] = OrderedDict()
 
     def get(self, layout: Layout) -> Programme:
+        if layout.seconds[0] % 60:  # a live window starts at an odd second, and will not come again
+            return self._compiled(layout)
         if layout not in self._programmes:
-            self._programmes[layout] = Programme(
-                build(self._microgrid, layout, self._families), **self._options
-            )
+            self._programmes[layout] = self._compiled(layout)
             if len(self._programmes) > _KEPT_MODELS:
                 self._programmes.popitem(last=False)
         self._programmes.move_to_end(layout)
         return self._programmes[layout]
+
+    def _compiled(self, layout: Layout) -> Programme:
+        return Programme(build(self._microgrid, layout, self._families), **self._options)
 
 
 def without_arbitrage(conditions: Conditions) -> Conditions:

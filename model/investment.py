@@ -163,7 +163,7 @@ def _retention(asset: Group, ages: Ints) -> Floats:
     """The share of its first capacity that a unit has, in the year that it begins at each age."""
     if by_age := getattr(asset, "retention_by_age", None):
         return np.take(by_age, ages, mode="clip")
-    return (1 - getattr(asset, "degradation_per_year", 0.0)) ** ages
+    return np.asarray((1 - getattr(asset, "degradation_per_year", 0.0)) ** ages)
 
 
 def _table(columns: list[Floats], like: Floats) -> Floats:

@@ -15,7 +15,7 @@ from model.outages import Announcements, Outage
 from model.plant import initial_state
 
 MIDNIGHT_S = 1704067200.0  # Monday 1 January 2024, UTC
-LISTED = """start,end,status,actual_start,actual_end
+LISTED = """Start,End,Status,Actual start,actual_end
 2024-01-01 01:00,2024-01-01 02:00,,,
 2024-01-01 03:00,2024-01-01 04:00,cancelled,,
 2024-01-01 05:00,2024-01-01 06:00,Unannounced,,

@@ -3,6 +3,7 @@
 import json
 import re
 import sqlite3
+import threading
 import time
 from contextlib import closing
 from datetime import UTC, datetime
@@ -10,6 +11,11 @@ from datetime import UTC, datetime
 import pytest
 from servers import HOST, Devices, Service, from_now, wait_for
 from sites import battery, genset, grid, pv, write_site
+
+from adapters.site_data import read_site
+from adapters.store import Store
+from config.site import Mqtt
+from ridethrough.gateway import Gateway
 
 METERS = {
     "load": {"kw": 30},
@@ -207,3 +213,28 @@ def test_a_shortfall_is_announced_and_a_sheddable_tier_goes_first(start):
         devices.expect("setpoint/pumps", lambda setpoint: setpoint["shed_share"] == 1)["on_expiry"] == "hold"
     )
     assert "Shortfall ahead" in service.log.read_text()
+
+
+def test_the_fast_loop_does_not_wait_for_a_hung_solver(tmp_path, mosquitto):
+    keys = {
+        "grid": grid(),
+        "pv": {"roof": pv()},
+        "batteries": {"bess": battery(soc_min=0.1)},
+        "gensets": {"diesel": genset()},
+    }
+    data = read_site(write_site(tmp_path, {"load": [30] * 2, "sun": [0] * 2}, **keys))
+    hung, released = threading.Event(), threading.Event()
+    with closing(Store(tmp_path, "test")) as store, closing(Devices(mosquitto.port, dict(METERS))) as devices:
+        gateway = Gateway(data.microgrid, data.records, store, Mqtt(host=HOST, port=mosquitto.port))
+        gateway.controller.optimiser.plan = lambda situation: (hung.set(), released.wait(60), None)[-1]
+        service = threading.Thread(target=gateway.run)
+        service.start()
+        try:
+            assert hung.wait(20)
+            devices.meters["grid"] = GRID_DOWN
+            devices.expect("setpoint/diesel", lambda setpoint: setpoint["running"] == 1)
+            assert not devices.messages("plan")
+        finally:
+            released.set()
+            gateway.stop()
+            service.join()

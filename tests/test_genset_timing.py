@@ -1,11 +1,16 @@
 """Live gensets, scripted second by second."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from sites import battery, genset, grid, write_site
 
 from adapters.site_data import read_site
+from controller.controller import Measured
 from controller.policies import live_controller
-from model.plant import Present, State
+from model.outages import Outage
+from model.plant import Present, State, initial_state, settle, state_after
 
 START_S = 1704110400.0
 
@@ -63,3 +68,33 @@ def test_a_request_is_withdrawn_at_once_when_the_set_leaves_auto(tick):
     tick(0, False)
     tick(30, False, running=1)
     assert tick(31, False, running=1, usable=0).running == {"first": 0, "second": 1}
+
+
+@pytest.mark.parametrize("keys", [{}, {"min_load": 0.3, "idle_fuel_l_per_kw_h": 0.08, "start_cost": 2}])
+def test_a_long_blackout_with_a_noisy_load_loses_nothing_and_does_not_toggle_the_set(tmp_path, keys):
+    load = {"series": 30, "lost_load_cost_per_kwh": 10}
+    bank = battery(unit_kwh=40, charge_efficiency=0.95, discharge_efficiency=0.95)
+    data = read_site(
+        write_site(tmp_path, load=load, grid=grid(), batteries={"b": bank}, gensets={"g": genset(**keys)})
+    )
+    site, random, tick_s = data.microgrid, np.random.default_rng(0), 10
+    controller, state = live_controller(site, data.records, tick_s), initial_state(site, START_S, False)
+    controller.announce([Outage(START_S, START_S + 6 * 3600)])
+    asked, lost_kw = [0] * 6, 0.0
+    while state.time_s < START_S + 6 * 3600:
+        present = Present(random.uniform(20, 40), {})
+        setpoints = controller.decide(state, present, tick_s / 3600)
+        if controller.replan_cause(state):
+            controller.adopt(controller.optimiser.plan(controller.situation(state)))
+        asked.append(setpoints.running["g"])
+        running = {"g": min(asked[-6:])}  # it takes 50 s to start
+        flows = settle(site, state, present, replace(setpoints, running=running), tick_s / 3600)
+        controller.record(
+            state.time_s, state.time_s + tick_s, Measured({"load": present.load_kw, "grid": 0}, 0)
+        )
+        state, lost_kw = (
+            state_after(site, state, flows, state.time_s + tick_s, False),
+            lost_kw + flows["lost_kw", ""],
+        )
+    assert lost_kw == pytest.approx(0, abs=1e-6)
+    assert 1 <= np.diff(asked).clip(min=0).sum() <= 6

@@ -14,6 +14,7 @@ from model.dispatch import EXPORT, IMPORT
 from model.ledger import bill
 from model.outages import Outage
 from model.plant import Present, initial_state
+from model.programme import SolveError
 from model.series import HOUR_S
 
 NOON_S = 1704110400.0  # Monday 1 January 2024, UTC
@@ -154,3 +155,11 @@ def test_nothing_sees_the_future(tmp_path):
     for name in first:
         assert first[name][: moment - 24].tolist() == second[name][: moment - 24].tolist(), name
     assert first["b_kw"].tolist() != second["b_kw"].tolist()
+
+
+def test_a_solve_gives_up_at_its_time_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.mpc._TIME_LIMIT_S", 0.0)
+    with pytest.raises(SolveError, match="Time limit"):
+        planned(
+            write_site(tmp_path, load=STEADY, grid=grid(0.1, DEAR_EVENING), batteries={"b": battery()}), 50
+        )

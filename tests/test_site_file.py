@@ -78,6 +78,7 @@ FAULTS = [
     ("meter.csv", "2024-01-01 03:00,13\n", "", "meter.csv, line 5", "no value for 2024-01-01 03:00"),
     ("meter.csv", "03:00,13", "02:00,13", "meter.csv, line 5", "remove repeats"),
     ("meter.csv", "03:00,13", "03:10,13", "meter.csv, line 5", "60-minute step"),
+    ("meter.csv", "03:00,13", '03:00,"13', "meter.csv, line 25", "Check the quotes"),
     ("outages.csv", "10:00", "07:00", "outages.csv, line 2", "does not end after it starts"),
     ("outages.csv", "start,end", "start,finish", "outages.csv, line 1", "'end'"),
     ("outages.csv", ",2024-01-01 10:00", "", "outages.csv, line 2", "is not a time"),

@@ -46,7 +46,12 @@ def chart(figure: Any, name: str, height_px: int) -> Markup:
     )
     figure.update_xaxes(automargin=True, showgrid=False)
     figure.update_yaxes(automargin=True, gridcolor="#e6e9ee", zerolinecolor="#9aa4b1")
-    settings = {"displaylogo": False, "responsive": True}
+    # Naming the buttons leaves out the one that would upload the site's data to Plotly's cloud.
+    settings = {
+        "displaylogo": False,
+        "responsive": True,
+        "modeBarButtons": [["toImage", "zoom2d", "pan2d", "autoScale2d"]],
+    }
     return Markup(figure.to_html(full_html=False, include_plotlyjs=False, div_id=name, config=settings))
 
 
