@@ -69,6 +69,8 @@ class TimedGensetGroup(GensetGroup):
             if not state.grid_up:
                 self._adopt(running, now_s)
             self._was_running = running
+        elif self._was_running:  # so that a set put back into Auto while it runs is adopted too
+            self._was_running = 0
         self._short_since_s = _since(self._short_since_s, running < self.asked, now_s)
         return min(running, usable) if self._has_failed(now_s) else usable
 

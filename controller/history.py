@@ -1,6 +1,6 @@
 """What the controller has seen: recent load, sun, wind and grid, and this month's peak."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,12 +71,13 @@ class Demand:
     month_end_s: float
     peak_kw: float  # of the month's finished windows
     window_end_s: float
-    window_kwh: float  # bought so far in the open window
+    window_kwh: float = 0.0  # bought so far in the open window
+    window_seen_s: float = 0.0  # how much of that window was metered
 
     @classmethod
     def opened(cls, calendar: Calendar, window_s: int, time_s: float, peak_kw: float = 0.0) -> "Demand":
         window_end_s = calendar.floor_s(time_s, window_s) + window_s
-        return cls(window_s, calendar.month_span_s(time_s)[1], peak_kw, window_end_s, 0.0)
+        return cls(window_s, calendar.month_span_s(time_s)[1], peak_kw, window_end_s)
 
     def at(self, calendar: Calendar, time_s: float) -> "Demand":
         """Close the window, and the month, if they have ended."""
@@ -92,12 +93,14 @@ class Demand:
             now = now.at(calendar, start_s)
             until_s = min(end_s, now.window_end_s)
             window_kwh = now.window_kwh + import_kw * (until_s - start_s) / HOUR_S
-            now, start_s = (
-                Demand(now.window_s, now.month_end_s, now.peak_kw, now.window_end_s, window_kwh),
-                until_s,
-            )
+            now = replace(now, window_kwh=window_kwh, window_seen_s=now.window_seen_s + until_s - start_s)
+            start_s = until_s
         return now
 
     def headroom_kw(self, cap_kw: float, time_s: float) -> float:
-        """The steady import, for the rest of the window, that brings its mean to a cap."""
-        return max(0.0, (cap_kw * self.window_s - self.window_kwh * HOUR_S) / (self.window_end_s - time_s))
+        """The steady import, for the rest of the window, that brings its mean to a cap.
+
+        Any part that was not metered is taken to have run at the cap, never at zero.
+        """
+        left_s = self.window_end_s - time_s
+        return max(0.0, (cap_kw * (self.window_seen_s + left_s) - self.window_kwh * HOUR_S) / left_s)

@@ -56,7 +56,7 @@ class _Teller:
                 f"carrying the site{self._through()}" if power_kw > 0 else "storing the genset's spare power"
             )
         if self._plan is None or self._step is None:
-            return "keeping full for backup, until there is a plan"
+            return "keeping full for backup, until the next plan"
         if is_idle:
             is_empty = self._state.stored_kwh[name] <= battery.min_kwh + _IDLE_SHARE * battery.capacity_kwh
             return (
@@ -79,7 +79,11 @@ class _Teller:
         if self._setpoints.genset_kw[name] <= _IDLE_SHARE * genset.unit_kw:
             return "running unloaded, until it can safely stop"
         if self._state.grid_up:
-            return "running beside the grid, to keep the import or its cost down"
+            return (
+                "running beside the grid, to keep the import or its cost down"
+                if self._pays(name)
+                else "finishing its minimum run"
+            )
         return f"carrying the site{self._through()}"
 
     def source(self, name: str) -> str:
@@ -97,6 +101,14 @@ class _Teller:
             if self._state.grid_up
             else "shed, to spare the critical load"
         )
+
+    def _pays(self, name: str) -> bool:
+        """Whether a genset beside the grid spares power that is capped, or dearer than its own."""
+        if self._plan is None or self._step is None:
+            return self._net_load_kw > self._microgrid.import_limit_kw
+        price = self._plan.dispatch.conditions.price_per_kwh[self._step]
+        is_capped = self._import_kw >= 0.99 * _caps_kw(self._plan)[self._step]
+        return bool(is_capped or price >= self._microgrid.engines[name].cost_line.per_kwh)
 
     def _through(self) -> str:
         if self._state.grid_up or not self._microgrid.has_grid:

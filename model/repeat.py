@@ -29,7 +29,7 @@ def repeated(series: Series, calendar: Calendar, start_s: float, end_s: float) -
         edges.append(day_edges_s[:-1])
         values.append(np.where(np.isnan(own), series.mean_over(day_edges_s + shift_s), own))
     # The mean is left for the odd hour of a 25-hour day, and for a series shorter than a day.
-    filled = np.nan_to_num(np.concatenate(values), nan=float(np.nanmean(series.values)))
+    filled = np.nan_to_num(np.concatenate(values), nan=series.mean)
     return Series(np.append(np.concatenate(edges), day_end_s), filled)
 
 

@@ -46,6 +46,10 @@ class Series:
     def end_s(self) -> float:
         return float(self.edges_s[-1])
 
+    @property
+    def mean(self) -> float:
+        return float(np.nanmean(self.values))
+
     def scaled(self, factor: float) -> "Series":
         return Series(self.edges_s, self.values * factor)
 

@@ -29,7 +29,9 @@ def payback_years(outlays: Floats, savings: Floats) -> float | None:
     Outlays fall at each year's start; a year's saving is taken to build up evenly through it.
     """
     owed = 0.0
-    for year, (outlay, saving) in enumerate(zip(outlays.tolist(), savings.tolist(), strict=True)):
+    for year, (outlay, saving) in enumerate(
+        zip(outlays.round(2).tolist(), savings.round(2).tolist(), strict=True)
+    ):
         owed += outlay
         if 0 < owed <= saving:
             return year + owed / saving

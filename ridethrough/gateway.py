@@ -12,7 +12,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from adapters.memory import Memory, recall
 from adapters.mqtt.inbox import Inbox
 from adapters.mqtt.link import Link
-from adapters.mqtt.meters import Picture
+from adapters.mqtt.meters import Meters, Picture
 from adapters.mqtt.outbox import Outbox
 from adapters.mqtt.setpoints import Sender, setpoint_payloads
 from adapters.mqtt.topics import Topics
@@ -49,7 +49,8 @@ class Gateway:
         self._clock, self._tick_s, self._max_gap_s = clock, tick_s, max(broker.max_age_seconds, 2 * tick_s)
         self.controller = live_controller(microgrid, records, tick_s)
         self._listed_outages = Announcements(records.outages.without_deviations())
-        self._inbox = Inbox(microgrid, broker.max_age_seconds, store, recall(self.controller, store, clock()))
+        meters = Meters(microgrid, broker.max_age_seconds, records.load_kw.mean)
+        self._inbox = Inbox(microgrid, meters, store, recall(self.controller, store, clock()))
         self.link = Link(
             broker, self._inbox.subscriptions, self._receive, Topics(microgrid.name).of("status")
         )

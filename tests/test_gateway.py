@@ -238,3 +238,12 @@ def test_the_fast_loop_does_not_wait_for_a_hung_solver(tmp_path, mosquitto):
             released.set()
             gateway.stop()
             service.join()
+
+
+def test_a_site_that_has_gone_dark_gets_gensets_for_the_load_it_had(start):
+    devices, _ = start(gensets={"diesel": genset(units=3, unit_kw=20)})
+    devices.expect("plan")
+    devices.meters |= {"grid": GRID_DOWN, "load": {"kw": 0}}
+    devices.expect("plan", lambda plan: not plan["steps"][0]["grid_available"])
+    devices.heard.clear()
+    assert devices.expect("setpoint/diesel")["running"] == 2

@@ -98,3 +98,11 @@ def test_a_long_blackout_with_a_noisy_load_loses_nothing_and_does_not_toggle_the
         )
     assert lost_kw == pytest.approx(0, abs=1e-6)
     assert 1 <= np.diff(asked).clip(min=0).sum() <= 6
+
+
+def test_a_set_put_back_into_auto_while_it_runs_is_adopted(tick):
+    assert [tick(at, False, 1, 100, usable).running["first"] for at, usable in enumerate([1, 0, 1])] == [
+        1,
+        0,
+        1,
+    ]

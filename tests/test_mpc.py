@@ -8,8 +8,10 @@ from sites import battery, column, genset, grid, pv, run, write_site
 
 from adapters.site_data import read_site
 from controller.controller import Measured
+from controller.history import Demand
 from controller.policies import live_controller
 from controller.reasons import reasons_for
+from model.calendar import Calendar
 from model.dispatch import EXPORT, IMPORT
 from model.ledger import bill
 from model.outages import Outage
@@ -104,6 +106,14 @@ def test_the_peak_so_far_is_free_and_the_windows_energy_counts(tmp_path):
     controller.adopt(controller.optimiser.plan(controller.situation(state)))
     # Half the window ran at 80 kW, so the rest may draw 40 kW to average 60.
     assert controller.decide(state, Present(55, {}), 1 / 360).battery_kw["b"] == pytest.approx(15)
+
+
+def test_the_part_of_a_window_before_the_start_is_not_taken_as_zero():
+    demand = Demand.opened(Calendar("UTC"), 1800, NOON_S + 1200)
+    assert demand.headroom_kw(60, NOON_S + 1200) == 60
+    assert demand.after(Calendar("UTC"), NOON_S + 1200, NOON_S + 1500, 80).headroom_kw(
+        60, NOON_S + 1500
+    ) == pytest.approx(40)
 
 
 def test_nothing_is_sold_at_a_negative_price(tmp_path):

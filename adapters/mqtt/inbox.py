@@ -14,10 +14,10 @@ log = logging.getLogger(__name__)
 
 
 class Inbox:
-    def __init__(self, microgrid: Microgrid, max_age_s: float, store: Store, outages: list[Outage]) -> None:
+    def __init__(self, microgrid: Microgrid, meters: Meters, store: Store, outages: list[Outage]) -> None:
         self._microgrid, self._store, self._topics = microgrid, store, Topics(microgrid.name)
         self.subscriptions = [self._topics.under("meter"), self._topics.of("outages")]
-        self.meters, self.outages = Meters(microgrid, max_age_s), outages
+        self.meters, self.outages = meters, outages
         self.bad_messages, self.last_fault = 0, ""
 
     def receive(self, topic: str, payload: bytes, now_s: float) -> bool:

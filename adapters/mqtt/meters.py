@@ -1,6 +1,7 @@
 """The latest reading of each meter, and the picture of the site that the fresh ones give."""
 
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -20,9 +21,11 @@ from controller.controller import Measured
 from controller.history import GRID_UP, LOAD
 from model.merit import GRID
 from model.microgrid import Microgrid
-from model.plant import Present, State, is_live
+from model.plant import Present, State
 
 _AT_LIMIT = 0.97  # of its limit, at which a source counts as curtailed
+_DARK_SHARE = 0.01  # of the last load, below which a meter shows only noise
+_PICK_UP_S = 300  # that a running genset may take to warm up and close onto the load
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ class Picture:
 
 
 class Meters:
-    def __init__(self, microgrid: Microgrid, max_age_s: float) -> None:
+    def __init__(self, microgrid: Microgrid, max_age_s: float, usual_load_kw: float) -> None:
+        """`usual_load_kw` is what a site is taken to want if it is dark from the start."""
         self._microgrid, self._max_age_s = microgrid, max_age_s
         kinds: dict[str, type[Reading]] = {
             LOAD: LoadReading,
@@ -45,7 +49,10 @@ class Meters:
         self._parsers = {name: TypeAdapter(kind) for name, kind in kinds.items()}
         installed = [name for name, group in microgrid.groups.items() if group.units]
         self._expected = [LOAD, *[GRID] * microgrid.has_grid, *installed]
-        self._wanted_kw = 0.0
+        self._wanted_kw, self._unpowered_s = usual_load_kw, 0.0
+        self._recent: deque[tuple[float, float]] = (
+            deque()
+        )  # times and loads, up to when the site was last lit
         self._latest: dict[str, tuple[float, Any]] = {}
 
     def receive(self, name: str, payload: bytes, now_s: float) -> tuple[float, Reading]:
@@ -81,29 +88,45 @@ class Meters:
             return None
         state = self._state(now_s, fresh)
         signals = {GRID_UP: float(state.grid_up)}
-        # On a dark bus the meter shows what was served, not what was wanted.
-        is_lit = state.grid_up or (load_kw > 0 and is_live(microgrid, False, state.running))
-        shed_share = sum(
-            tier.share * sent.get(name, {}).get("shed_share", 0) for name, tier in microgrid.sheddable.items()
-        )
-        if shed_share:  # with all of it shed, what was wanted before is the best guess
-            load_kw = load_kw / (1 - shed_share) if shed_share < 0.95 else max(load_kw, self._wanted_kw)
-        self._wanted_kw = load_kw
-        if is_lit and not shed_share:
-            signals[LOAD] = load_kw
+        import_kw = max(0.0, fresh[GRID].kw) if GRID in fresh else None
+        if self._is_dark(state, fresh):
+            # The meter shows what is served, not what is wanted; and no battery is carrying it, full or not.
+            return Picture(
+                replace(state, stored_kwh={}), Present(self._lately_kw, {}), Measured(signals, import_kw)
+            )
+        tiers = microgrid.sheddable.items()
+        shed_share = sum(tier.share * sent.get(name, {}).get("shed_share", 0) for name, tier in tiers)
+        if not shed_share:
+            self._wanted_kw = signals[LOAD] = load_kw
+        elif shed_share < 0.95:  # beyond that, what was wanted before is the better guess
+            self._wanted_kw = load_kw / (1 - shed_share)
+        self._recent.append((now_s, self._wanted_kw))
+        while abs(now_s - self._recent[0][0]) > self._max_age_s:
+            self._recent.popleft()
         available_kw = {}
-        for name in fresh.keys() & microgrid.renewables.keys():
-            reading = fresh[name]
+        for name in (name for name in microgrid.renewables if name in fresh):
+            reading, limit_kw = fresh[name], sent.get(name, {}).get("limit_kw", float("inf"))
             available_kw[name] = max(0.0, reading.kw, reading.available_kw or 0.0)
-            is_free = is_lit and reading.kw < _AT_LIMIT * sent.get(name, {}).get("limit_kw", float("inf"))
-            if reading.available_kw is not None or is_free:
+            if reading.available_kw is not None or reading.kw < _AT_LIMIT * limit_kw:
                 signals[name] = available_kw[name] / microgrid.renewables[name].rated_kw
         # A set that someone runs by hand takes no orders, but it does carry part of the load.
         by_hand_kw = sum(
             fresh[name].kw for name in microgrid.gensets if name in fresh and not fresh[name].auto
         )
-        present = Present(max(0.0, load_kw - by_hand_kw), dict(sorted(available_kw.items())))
-        return Picture(state, present, Measured(signals, max(0.0, fresh[GRID].kw) if GRID in fresh else None))
+        present = Present(max(0.0, self._wanted_kw - by_hand_kw), available_kw)
+        return Picture(state, present, Measured(signals, import_kw))
+
+    @property
+    def _lately_kw(self) -> float:
+        """Not simply the last load: that meter may fall to zero before the grid's says why."""
+        return max((load_kw for _, load_kw in self._recent), default=self._wanted_kw)
+
+    def _is_dark(self, state: State, fresh: dict[str, Any]) -> bool:
+        """No grid, and no power anywhere. If none flows once a genset has run a while, none is wanted."""
+        if not any(state.running.values()):
+            self._unpowered_s = state.time_s
+        is_still = all(abs(reading.kw) <= _DARK_SHARE * self._lately_kw for reading in fresh.values())
+        return not state.grid_up and is_still and 0 <= state.time_s - self._unpowered_s < _PICK_UP_S
 
     def _fresh(self, now_s: float) -> dict[str, Any]:
         return {

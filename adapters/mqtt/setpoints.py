@@ -85,7 +85,7 @@ class Sender:
         return {name: payload for name, (_, payload) in self._sent.items()}
 
     def offer(self, payloads: dict[str, Payload], now_s: float) -> None:
-        for name, payload in payloads.items():
+        for name, payload in self._leaving_room(payloads).items():
             if self._is_due(name, payload, now_s):
                 self._dispatch(name, payload, now_s, now_s + self._valid_s)
 
@@ -102,6 +102,20 @@ class Sender:
         released = {"kw": 0.0, "on_expiry": "release", "reason": "released: the controller has stopped"}
         for name in self._sent.keys() & self._microgrid.batteries.keys():
             self._dispatch(name, released, now_s, now_s)
+
+    def _leaving_room(self, payloads: dict[str, Payload]) -> dict[str, Payload]:
+        """A silent source may still give all that its last limit allows, so the others get less."""
+        silent = [last for name, last in self.sent.items() if "limit_kw" in last and name not in payloads]
+        held_kw: float = sum(
+            float(last.get("safe_limit_kw", last["limit_kw"]))
+            for last in silent
+            if last["on_expiry"] != "release"
+        )
+        limits_kw = {name: payload["limit_kw"] for name, payload in payloads.items() if "limit_kw" in payload}
+        share = max(0.0, 1 - held_kw / (sum(limits_kw.values()) or 1.0))
+        return payloads | {
+            name: payloads[name] | {"limit_kw": _kw(kw * share)} for name, kw in limits_kw.items()
+        }
 
     def _dispatch(self, name: str, payload: Payload, now_s: float, until_s: float) -> None:
         if self._send(name, {**payload, "valid_until": self._microgrid.calendar.iso(until_s)}, now_s):

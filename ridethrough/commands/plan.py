@@ -113,9 +113,13 @@ def write_plan(
         appraisal = appraise(result, extent, request.refine, effort, update)
     findings = appraisal.findings
     if seconds_left() <= 0:
-        findings.append(
-            f"Stopped early, with a gap of {result.gap:.2%}. Any checks that are missing were not finished."
-        )
+        checks = {
+            "the base case": appraisal.base,
+            "the replay": appraisal.replay or not (extent or request.refine),
+        }
+        missing = [name for name, done in checks.items() if not done] + ["the refinement"] * request.refine
+        unfinished = f" Not finished: {', '.join(missing)}." * bool(missing)
+        findings.append(f"Stopped early, with a gap of {result.gap:.2%}.{unfinished}")
     terminal.note(findings)
     start_date = estate.planning.start_date or datetime.now(data.microgrid.calendar.zone).date()
     fields = plan_fields(appraisal, start_date, notes + findings)
