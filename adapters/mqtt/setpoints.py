@@ -14,6 +14,7 @@ from model.plant import Present, Setpoints, State
 Payload = dict[str, Any]
 PLAN_MESSAGE_FORMAT = 1
 _REPEAT_S = 5
+_HELD_LIMIT = {"hold": "limit_kw", "limit": "safe_limit_kw"}  # what stands after each kind of expiry
 _DEAD_BAND = 0.005  # of a group's rating; a smaller change waits for the next repeat
 
 
@@ -106,10 +107,8 @@ class Sender:
     def _leaving_room(self, payloads: dict[str, Payload]) -> dict[str, Payload]:
         """A silent source may still give all that its last limit allows, so the others get less."""
         silent = [last for name, last in self.sent.items() if "limit_kw" in last and name not in payloads]
-        held_kw: float = sum(
-            float(last.get("safe_limit_kw", last["limit_kw"]))
-            for last in silent
-            if last["on_expiry"] != "release"
+        held_kw = sum(
+            last[_HELD_LIMIT[last["on_expiry"]]] for last in silent if last["on_expiry"] in _HELD_LIMIT
         )
         limits_kw = {name: payload["limit_kw"] for name, payload in payloads.items() if "limit_kw" in payload}
         share = max(0.0, 1 - held_kw / (sum(limits_kw.values()) or 1.0))
