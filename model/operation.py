@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from model.assets import may_run
@@ -17,7 +16,7 @@ from model.genset_schedule import quiet_shares, refills
 from model.ledger import rates
 from model.microgrid import Microgrid
 from model.plant import State, initial_state
-from model.programme import Matrix, Programme, Solution, compile_rows
+from model.programme import Matrix, Programme, Solution, compile_families
 from model.steering import spinning_need_kw, spinning_shortfall_cost, steering_rates
 
 
@@ -37,10 +36,7 @@ class Start:
 
 
 def build(microgrid: Microgrid, layout: Layout, families: Iterable[Family]) -> Matrix:
-    model = pyo.ConcreteModel()
-    for family in families:
-        family(model, microgrid, layout)
-    return compile_rows(model)
+    return compile_families(families, microgrid, layout)
 
 
 def equipment_limits(microgrid: Microgrid, conditions: Conditions) -> dict[Key, tuple[ArrayLike, ArrayLike]]:

@@ -1,21 +1,25 @@
 """A Pyomo model, compiled once for HiGHS. Bounds and costs then change as vectors, and solves start warm."""
 
+import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import highspy
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike, NDArray
+from pyomo.common.gc_manager import PauseGC
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from model.dispatch import Key
 from model.series import Floats
 
 Columns = NDArray[np.int32]
+_PYOMO_LOCK = threading.Lock()  # its compiler keeps global state, and fails if two threads overlap in it
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
@@ -53,29 +57,41 @@ class Solution:
     matrix: Matrix
     objective: float
     lower_bound: float
-    values: Floats
     _raw: highspy.HighsSolution
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.array(self._raw.col_value, float)
 
     def __getitem__(self, key: Key) -> Floats:
         return self.values[self.matrix.columns[key]]
 
     def reduced_costs(self) -> Floats:
-        return np.array(self._raw.col_dual)
+        return np.array(self._raw.col_dual, float)
 
     def duals(self, key: Key) -> Floats:
         return np.array(self._raw.row_dual)[self.matrix.rows[key]]
 
 
-def compile_rows(model: Any) -> Matrix:
-    """Compile the constraints of a model whose components are indexed by (step) or (group, step)."""
-    variables = list(model.component_data_objects(pyo.Var))
-    # The compiler drops variables that appear nowhere, so this objective names them all.
-    model.every_variable = pyo.Objective(expr=pyo.quicksum(variables))
+def compile_families(families: Iterable[Callable[..., None]], *arguments: Any) -> Matrix:
+    """Have each family add to a new model, and compile it. An index is a step, or a group first."""
+    # A year is a million small objects, which the collector would walk again and again.
+    with _PYOMO_LOCK, PauseGC():
+        model = pyo.ConcreteModel()
+        for family in families:
+            family(model, *arguments)
+        return _compiled(model)
+
+
+def _compiled(model: Any) -> Matrix:
     form = LinearStandardFormCompiler().write(
         model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
     )
     senses = np.array([row.bound_type for row in form.rows])
     matrix, right_sides = form.A.tocsc(), np.array(form.rhs, float)
+    variables = list(form.columns)
+    columns = _positions(model, pyo.Var, variables)
+    matrix.resize((len(senses), len(variables)))
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.row_lower_ = np.where(senses <= 0, right_sides, -np.inf)
@@ -83,19 +99,21 @@ def compile_rows(model: Any) -> Matrix:
     lp.col_cost_ = lp.col_lower_ = lp.col_upper_ = np.zeros(lp.num_col_)
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
     constraints = [row.constraint for row in form.rows]
-    return Matrix(
-        lp, _positions(model, pyo.Var, form.columns), _positions(model, pyo.Constraint, constraints)
-    )
+    return Matrix(lp, columns, _positions(model, pyo.Constraint, constraints))
 
 
 def _positions(model: Any, kind: Any, compiled: list[Any]) -> dict[Key, Columns]:
+    """The compiler drops a variable that is in no row. It may have a cost, so it joins `compiled`."""
     position_of = {id(element): position for position, element in enumerate(compiled)}
     positions = defaultdict(list)
     for component in model.component_objects(kind):
         name = component.local_name
         for index, element in component.items():
             group = str(index[0]) if isinstance(index, tuple) else ""
-            positions[name, group].append(position_of[id(element)])
+            if (position := position_of.get(id(element))) is None:
+                position = len(compiled)
+                compiled.append(element)
+            positions[name, group].append(position)
     return {key: np.array(found, np.int32) for key, found in positions.items()}
 
 
@@ -110,7 +128,7 @@ class Programme:
                 raise ValueError(f"HiGHS has no option {option}={value}")
         self._highs.passModel(matrix.lp)
         count = matrix.lp.num_col_
-        self._all = np.arange(count, dtype=np.int32)
+        self._sent = np.zeros((3, count))
         self.lower, self.upper, self.cost = np.zeros(count), np.full(count, np.inf), np.zeros(count)
 
     def __contains__(self, key: Key) -> bool:
@@ -172,17 +190,19 @@ class Programme:
                 self.start_from(basis)
 
     def _run(self) -> None:
-        self._highs.changeColsBounds(len(self._all), self._all, self.lower, self.upper)
-        self._highs.changeColsCost(len(self._all), self._all, self.cost)
+        # Handing HiGHS a column holds the interpreter's lock, so send only those that have changed.
+        lower, upper, cost = self._sent
+        moved = np.flatnonzero((self.lower != lower) | (self.upper != upper)).astype(np.int32)
+        self._highs.changeColsBounds(len(moved), moved, self.lower[moved], self.upper[moved])
+        repriced = np.flatnonzero(self.cost != cost).astype(np.int32)
+        self._highs.changeColsCost(len(repriced), repriced, self.cost[repriced])
+        lower[:], upper[:], cost[:] = self.lower, self.upper, self.cost
         # HiGHS sets its limit against a clock that runs on from solve to solve.
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + self.time_limit_s)
         self._highs.run()
 
     def _solution(self, lower_bound: float) -> Solution:
-        raw = self._highs.getSolution()
-        return Solution(
-            self.matrix, self._highs.getObjectiveValue(), lower_bound, np.array(raw.col_value), raw
-        )
+        return Solution(self.matrix, self._highs.getObjectiveValue(), lower_bound, self._highs.getSolution())
 
     def _failure(self) -> SolveError:
         status = self._highs.getModelStatus()

@@ -48,7 +48,7 @@ def plan_investment(estate: Estate, cases: list[Case], effort: Effort) -> Invest
     """
     years = Years(estate, cases)
     has_choice = any(asset.buy for asset in estate.assets.values())
-    has_storage = bool(estate.microgrid.batteries)  # without it, a fine year solves as fast as it compiles
+    has_storage = bool(estate.microgrid.batteries)  # without it, a few rounds on the fine years are enough
     plan = _search(
         Master(estate, cases),
         years,

@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
-import pyomo.environ as pyo
 
 from config.fields import in_year
 from model.investment import Estate, present_values
 from model.microgrid import CRITICAL
-from model.programme import Columns, Infeasible, Programme, Solution, compile_rows
+from model.programme import Columns, Infeasible, Programme, Solution, compile_families
 from model.series import Floats
 from planner.cases import Case
 from planner.purchasing import FAMILIES, label
@@ -24,10 +23,7 @@ class Master:
 
     def __init__(self, estate: Estate, cases: list[Case]) -> None:
         self.estate, self._cases = estate, cases
-        model = pyo.ConcreteModel()
-        for family in FAMILIES:
-            family(model, estate, cases)
-        self.programme = programme = Programme(compile_rows(model))
+        self.programme = programme = Programme(compile_families(FAMILIES, estate, cases))
         lost_cost = estate.microgrid.tiers[CRITICAL].lost_load_cost_per_kwh
         self.money_unit = max(
             1e-3, 1e-6 * lost_cost * float(cases[0].conditions.load_kw @ cases[0].conditions.hours)

@@ -51,14 +51,16 @@ class Search:
     best: Floats = field(default_factory=lambda: np.empty(0))
 
     def run(self, coarse: Years | None) -> "Search":
-        if not self.master.known:
+        """With no coarse years, it goes straight to whole units."""
+        if coarse:
             centre = self._first_guess()
             with ThreadPoolExecutor(1) as pool:  # compile the fine year while the solvers work on the coarse
-                compiled = pool.submit(lambda: self.years.programmes)
-                if coarse:
-                    centre = self._approach(coarse, centre, 4 * self.effort.gap, "long steps")
-                compiled.result()
+                compiled = [pool.submit(getattr, each, "programmes") for each in (coarse, self.years)]
+                compiled[0].result()
+                centre = self._approach(coarse, centre, 4 * self.effort.gap, "long steps")
             self._approach(self.years, centre, self.effort.gap, "every step")
+        elif not self.master.known:
+            self._price(self.years, self._first_guess().round())
         self._make_whole()
         return self
 

@@ -87,7 +87,7 @@ class Years:
 
     def dispatches(self, capacities: Floats, numbers: list[int]) -> list[Dispatch]:
         def job(programme: Programme, number: int) -> Dispatch:
-            return self._solve(programme, number, capacities[self.cases[number].year])[2]
+            return self._solve(programme, number, capacities[self.cases[number].year])[2]()
 
         return self._each(job, numbers)
 
@@ -101,11 +101,11 @@ class Years:
 
     def _price(self, programme: Programme, number: int, capacities: Floats, in_full: bool) -> Priced:
         cost, miss, dispatch = self._solve(programme, number, capacities)
-        return Priced(cost, miss, outcome_of(dispatch) if in_full else None)
+        return Priced(cost, miss, outcome_of(dispatch()) if in_full else None)
 
     def _solve(
         self, programme: Programme, number: int, capacities: Floats
-    ) -> tuple[Cut, Cut | None, Dispatch]:
+    ) -> tuple[Cut, Cut | None, Callable[[], Dispatch]]:
         case, point = self.cases[number], np.append(capacities, np.zeros(len(self._levels)))
         microgrid, constant = self._pose(programme, number, point)
         solution, miss = programme.solve(), None
@@ -118,7 +118,7 @@ class Years:
                     programme.bound(("excess", key), 0, _MET * self._scale)
                 solution, miss = programme.solve(), None
         cost = Cut(number, point, solution.objective + constant, self._slopes(solution, case))
-        return cost, miss, read_dispatch(solution, microgrid, case.conditions)
+        return cost, miss, lambda: read_dispatch(solution, microgrid, case.conditions)
 
     def _pose(self, programme: Programme, number: int, point: Floats) -> tuple[Microgrid, float]:
         case, count = self.cases[number], len(self._estate.sources)
