@@ -15,6 +15,7 @@ from planner.years import Priced, Years
 DEFAULT_GAP = 0.001
 _DAMPING = 0.5  # early proposals swing between extremes, so go only this share of the way to them
 _LUMP_SHARE = 0.1
+_VERY_LARGE_SHARE = 0.05  # of the whole plan's cost, for one unit
 _MOST_ROUNDS = 300
 _GRACE_S = 5.0  # for the master to make a plan whole once time is up
 
@@ -128,9 +129,8 @@ class Search:
             if bought.tobytes() in tried and tolerance <= gap * abs(self.lower):
                 small = []  # nothing new is coming: it is the small units' fractions that keep the gap open
             tried.add(bought.tobytes())
-            if (
-                small
-            ):  # the master is slow with large units free, so learn more about this choice of them first
+            # The master is slow with very large units free, so learn more about this choice of them first.
+            if small and prices.max() > _VERY_LARGE_SHARE * abs(self.lower):
                 with suppress(Infeasible):
                     self._price(self.years, self.master.relaxed_around(bought, small))
         if np.isinf(self.upper):
