@@ -65,7 +65,7 @@ def replay_rows(replay: Replay) -> Rows:
     """With a header."""
     rows: Rows = [("Stretch", "Promised cost", "Achieved cost", "Promised loss, kWh", "Achieved loss, kWh")]
     for part in replay.parts:
-        costs = map(amount, (part.promised_cost, part.achieved_cost))
+        costs = (f"{cost:,.2f}" for cost in (part.promised_cost, part.achieved_cost))
         losses = (f"{kwh:,.1f}" for kwh in (part.promised_lost_kwh, part.achieved_lost_kwh))
         rows.append((f"year {part.year}, {part.stretch.kind}", *costs, *losses))
     return rows
