@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 GRID = "grid"
+_ROUNDING_KW = 1e-7  # what floating point and the solver leave over is not lost load
 
 
 class Balance(NamedTuple):
@@ -41,4 +42,4 @@ class MeritOrder:
             power_kw[device] += taken_kw
             unmet_kw -= taken_kw
             paid_kw += taken_kw * (price > free_price)
-        return Balance(power_kw, unmet_kw, paid_kw)
+        return Balance(power_kw, unmet_kw if abs(unmet_kw) > _ROUNDING_KW else 0.0, paid_kw)
