@@ -205,6 +205,17 @@ def test_a_lock_out_waits_for_a_unit_that_has_left_the_fleet(tmp_path, meanwhile
     assert lock_outs(Bench(steady_site(tmp_path, gensets=TWO))) == [False, True]
 
 
+@pytest.mark.parametrize("meanwhile", [{}, {"diesel": genset(units=1)}])
+def test_where_lock_outs_are_lost_a_unit_that_returns_later_is_locked_out_too(tmp_path, meanwhile):
+    bench = Bench(steady_site(tmp_path, gensets=TWO))
+    stop(bench)
+    back_up(bench.folder, tmp_path / "backup")
+    shutil.rmtree(bench.folder)
+    restore(bench.folder, tmp_path / "backup")
+    stop(Bench(steady_site(tmp_path, gensets=meanwhile)))
+    assert lock_outs(Bench(steady_site(tmp_path, gensets=TWO))) == [True, True]
+
+
 def test_a_device_of_equipment_that_is_not_bought_yet_is_left_alone(tmp_path):
     relay = {"profile": "shelly-relay", "settings": {"prefix": "relay"}, "serves": {"genset": "diesel"}}
     bench = Bench(steady_site(tmp_path, gensets={"diesel": genset(units=0)}, devices={"relay": relay}))

@@ -45,13 +45,16 @@ def restore_controller(controller: LiveController, state: dict[str, Any]) -> Uni
         for name, each in state.get("overrides", {}).items()
         if name in controller.microgrid.groups
     }
-    absent = _restore_units(controller, state.get("units", {}))
-    if state.get(LOCK_OUTS_UNKNOWN) and controller.banks:
+    units = state.get("units", {})
+    if not state.get(LOCK_OUTS_UNKNOWN):
+        return _restore_units(controller, units)
+    if units or controller.banks:
         log.warning("This store is from a backup, which cannot say who is working on a genset now.")
-        for bank in controller.banks.values():
-            for machine in bank.machines:
-                machine.unit.is_locked_out = True
-    return absent
+    for bank in controller.banks.values():
+        for machine in bank.machines:
+            machine.unit.is_locked_out = True
+    locked = {name: [each | {"is_locked_out": True} for each in group] for name, group in units.items()}
+    return _restore_units(controller, locked)
 
 
 def _restore_units(controller: LiveController, stored: Units) -> Units:
