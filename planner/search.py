@@ -19,9 +19,18 @@ _NEAR_GAP = 0.03
 _VERY_LARGE_SHARE = 0.05  # of the whole plan's cost, for one unit
 _MOST_ROUNDS = 300
 _MOST_CUTS = 20  # of each case, when whole units begin: branching slows with every row
-_FIRST_SHARE, _LAST_SHARE = 1 / 2, 1 / 8  # of the gap, that the master may leave open
-_LAST_RESORT_S = 30.0  # with every unit whole at once, the master can branch for hours
 _GRACE_S = 5.0  # for the master to make a plan whole once time is up
+
+
+@dataclass(frozen=True)
+class _Rigour:
+    open_share: float  # of the gap, that the master may leave open
+    are_all_whole_at_once: bool = False
+    most_s: float = np.inf
+
+
+# Each is taken up when the one before stalls. With every unit whole at once, branching can go on for hours.
+_RIGOURS = _Rigour(1 / 2), _Rigour(1 / 8), _Rigour(1 / 8, are_all_whole_at_once=True, most_s=30.0)
 
 
 @dataclass(frozen=True)
@@ -113,12 +122,14 @@ class Search:
         self.lower, gap, tried = self.master.relaxed()[1], self.effort.gap, set()
         prices = self.master.estate.unit_prices.max(axis=0)
         small = np.flatnonzero(prices < 5 * gap * abs(self.lower)).tolist()
-        share, most_s = _FIRST_SHARE, np.inf
+        rigour, *stricter = _RIGOURS
         for _ in range(_MOST_ROUNDS):
             # While the bounds are far apart, a rough answer from the master will do.
             apart = Bounds("", self.lower, self.upper).gap
-            tolerance = abs(self.lower) * max(gap * share, min(0.01, apart * share / 2))
-            seconds = min(most_s, max(self.effort.seconds_left(), _GRACE_S))
+            tolerance = abs(self.lower) * max(
+                gap * rigour.open_share, min(0.01, apart * rigour.open_share / 2)
+            )
+            seconds = min(rigour.most_s, max(self.effort.seconds_left(), _GRACE_S))
             try:
                 bought, bound = self.master.whole(tolerance, small, seconds)
             except SolveError:
@@ -137,10 +148,9 @@ class Search:
                 # Nothing new is coming: the master's tolerance keeps the gap open, or small units' fractions.
                 if np.isinf(self.upper):
                     small = []
-                elif share > _LAST_SHARE:
-                    share = _LAST_SHARE
-                elif np.isinf(most_s):
-                    small, most_s = [], _LAST_RESORT_S
+                elif stricter:
+                    rigour, *stricter = stricter
+                    small = [] if rigour.are_all_whole_at_once else small
                 else:
                     return
             tried.add(bought.tobytes())

@@ -137,8 +137,7 @@ class Years:
 
         def job(programme: YearSolver, number: int) -> Cut:
             point = np.append(capacities[self.cases[number].year], eases)
-            self._pose(programme, number, point)
-            self._warm(programme, number)
+            self._ready(programme, number, point)
             return self._miss(programme, number, point)
 
         return [cut for cut in self._each(job, range(len(self.cases))) if cut.value > 10 * _MET]
@@ -153,9 +152,7 @@ class Years:
         """Each case's best basis, for another plan to start from."""
 
         def job(programme: YearSolver, number: int) -> Statuses:
-            point = np.append(capacities[self.cases[number].year], np.zeros(len(self.levels)))
-            self._pose(programme, number, point)
-            self._warm(programme, number)
+            self._ready(programme, number, self._uneased(capacities[self.cases[number].year]))
             return programme.statuses(programme.solve())
 
         return self._each(job, range(len(self.cases)))
@@ -175,16 +172,14 @@ class Years:
     def _solve(
         self, programme: YearSolver, number: int, capacities: Floats
     ) -> tuple[Priced, Callable[[], Dispatch]]:
-        case, point = self.cases[number], np.append(capacities, np.zeros(len(self.levels)))
-        microgrid, constant = self._pose(programme, number, point)
-        self._warm(programme, number)
+        case, point = self.cases[number], self._uneased(capacities)
+        microgrid, constant = self._ready(programme, number, point)
         solution, miss = programme.solve(), None
         self._bases[number] = programme.basis()
         if any(solution["excess", key][0] > _MET * self._scale for key in self.levels):
             miss = self._miss(programme, number, point)
             if miss.value <= _MET:  # they can be met, at more than the penalty
-                self._pose(programme, number, point)
-                self._warm(programme, number)
+                self._ready(programme, number, point)
                 for key in self.levels:
                     programme.bound(("excess", key), 0, _MET * self._scale)
                 solution, miss = programme.solve(), None
@@ -211,12 +206,17 @@ class Years:
                 programme.add_cost(flow, price * rate * case.conditions.hours)
         return microgrid, constant
 
-    def _warm(self, programme: YearSolver, number: int) -> None:
-        """With no basis of its own, a case starts from the one before."""
+    def _ready(self, programme: YearSolver, number: int, point: Floats) -> tuple[Microgrid, float]:
+        """Posed, and at its own last basis. With none, a case starts from the one before."""
+        posed = self._pose(programme, number, point)
         if number in self._bases:
             programme.start_from(self._bases[number])
         elif number in self.statuses:
             programme.start_from_statuses(self.statuses[number])
+        return posed
+
+    def _uneased(self, capacities: Floats) -> Floats:
+        return np.append(capacities, np.zeros(len(self.levels)))
 
     def _miss(self, programme: YearSolver, number: int, point: Floats) -> Cut:
         """The least by which a posed case can miss its requirements, as a share of the load."""

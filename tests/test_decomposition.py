@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
-from plans import for_sale, plan_of, planning, problem_of
+from plans import STEADY, YEAR, for_sale, plan_of, planning, problem_of
 from sites import battery, column, genset, grid, pv, write_site
 from whole_milp import least_npc
 
+from model.programme import SolveError
 from planner.conflicts import Unmeetable
+from planner.investment_plan import plan_investment
+from planner.master import Master
+from planner.search import Effort
 
 LIMITS = {"max_per_year": 4, "max_total": 7}
 SMALL_GENSET = genset(unit_kw=20, **for_sale(60, 4, LIMITS))
@@ -104,6 +108,29 @@ def test_the_decomposition_finds_the_whole_milps_optimum(tmp_path, feature, seed
     least = least_npc(*problem_of(site), plan.costed.estate.lives)
     assert plan.costed.npc == pytest.approx(least, rel=1e-5)
     assert least * (1 - 1e-5) <= plan.lower_bound <= least * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("is_last_resort_too_slow", [False, True])
+def test_a_gap_that_small_units_keep_open_is_closed_or_stated(tmp_path, monkeypatch, is_last_resort_too_slow):
+    """The load needs 1.01 sets. Each costs 4% of the plan, so its fraction gives a bound 3.6% short."""
+    fleet = {"gensets": {"g": genset(unit_kw=9.9, **for_sale(3600, 1))}, "batteries": {"b": battery()}}
+    load = STEADY | {"lost_load_cost_per_kwh": 100}
+    site = write_site(tmp_path, load=load, period=YEAR, planning=planning(1), **fleet)
+    whole, limits_s = Master.whole, []
+
+    def watched(master, tolerance, small, seconds):
+        if not small:
+            limits_s.append(seconds)
+            if is_last_resort_too_slow:
+                raise SolveError("out of time")
+        return whole(master, tolerance, small, seconds)
+
+    monkeypatch.setattr(Master, "whole", watched)
+    plan = plan_investment(*problem_of(site), Effort(0.01))
+    fuel = 10 * 8760
+    assert limits_s == [30]
+    assert plan.costed.npc == pytest.approx(fuel + 2 * 3600)
+    assert plan.lower_bound == pytest.approx(fuel + 3600 * (10 / 9.9 if is_last_resort_too_slow else 2))
 
 
 def test_conflicting_requirements_are_named_with_the_nearest_levels(tmp_path):
