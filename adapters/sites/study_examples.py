@@ -19,16 +19,7 @@ from model.series import DAY_S, HOUR_S, Floats
 
 _YEAR = date(2019, 1, 1), date(2020, 1, 1)
 _FRIDAY, _SATURDAY = 4, 5
-_BLACKOUT_HOURS = 7, 10, 13, 16  # each lasts three
-_OLIVIER_SCENARIOS = [  # has_grid, is_limited, prices_move, is_shed
-    (True, False, False, False),
-    (True, True, False, False),
-    (False, False, False, False),
-    (False, True, False, False),
-    (True, False, True, False),
-    (True, True, True, False),
-    (True, True, True, True),
-]
+_BLACKOUT_LASTS_HOURS = 3
 
 
 @dataclass(frozen=True)
@@ -50,6 +41,8 @@ class _StandIn:
     busy: tuple[tuple[float, float, float], ...] = ()  # each hump of the day: its hour, half-width and height
     weekend_share: float = 1.0  # of those humps
     step_s: int = HOUR_S
+    scenarios: tuple[tuple[str, ...], ...] = ()  # the template's switches that each turns on
+    blackout_hours: tuple[int, ...] = ()  # when the day's one begins, in turn
 
 
 _STAND_INS = {
@@ -62,6 +55,15 @@ _STAND_INS = {
         1600,
         ((12.5, 5.5, 1),),
         0.15,
+        scenarios=(
+            ("has_grid",),
+            ("has_grid", "is_limited"),
+            (),
+            ("is_limited",),
+            ("has_grid", "prices_move"),
+            ("has_grid", "is_limited", "prices_move"),
+            ("has_grid", "is_limited", "prices_move", "is_shed"),
+        ),
     ),
     "nair": _StandIn(
         "Africa/Nairobi",
@@ -83,7 +85,17 @@ _STAND_INS = {
         0.2,
     ),
     "farzanehnia": _StandIn("Africa/Djibouti", (11.6, 43.1), 1750, step_s=HOUR_S // 4),
-    "sawwas": _StandIn("Asia/Beirut", (33.9, 35.5), 1634, None, 2965.4, 4400, ((13, 6, 1),), 0.6),
+    "sawwas": _StandIn(
+        "Asia/Beirut",
+        (33.9, 35.5),
+        1634,
+        None,
+        2965.4,
+        4400,
+        ((13, 6, 1),),
+        0.6,
+        blackout_hours=(7, 10, 13, 16),
+    ),
 }
 
 
@@ -91,23 +103,23 @@ def write_study_example(name: str, folder: Path) -> list[Path]:
     """Returns the site files."""
     source = files("config").joinpath(f"examples/studies/{name}.jinja").read_text(encoding="utf-8")
     template = Template(source, trim_blocks=True, keep_trailing_newline=True, undefined=StrictUndefined)
-    if name == "olivier":
-        keys = "has_grid", "is_limited", "prices_move", "is_shed"
-        sites = {
-            folder / f"scenario-{number}.yaml": template.render(zip(keys, each, strict=True), number=number)
-            for number, each in enumerate(_OLIVIER_SCENARIOS, 1)
-        }
-    else:
-        sites = {folder / "site.yaml": template.render()}
+    stand_in = _STAND_INS[name]
+    switches = {switch for each in stand_in.scenarios for switch in each}
+    sites = {
+        folder / f"scenario-{number}.yaml": template.render(
+            {each: each in on for each in switches}, number=number
+        )
+        for number, on in enumerate(stand_in.scenarios, 1)
+    } or {folder / "site.yaml": template.render()}
     prepare_folder(folder)
     for path, text in sites.items():
         if path.exists() and path.read_text(encoding="utf-8", errors="replace") != text:
             raise InputError(
                 f"{path}: this is not the example's own file, and would be lost. Choose another --out."
             )
-    texts = sites | {folder / f"generated-{name}.csv": _series(_STAND_INS[name])}
-    if name == "sawwas":
-        texts[folder / "generated-sawwas-outages.csv"] = _blackouts()
+    texts = sites | {folder / f"generated-{name}.csv": _series(stand_in)}
+    if stand_in.blackout_hours:
+        texts[folder / f"generated-{name}-outages.csv"] = _blackouts(stand_in.blackout_hours)
     for path, text in texts.items():
         write_text(path, text)
     return list(sites)
@@ -165,10 +177,9 @@ def _pv_per_kw(site: _StandIn, times_s: Floats, random: np.random.Generator) -> 
     return shape * site.pv_kwh_per_kw / (shape.sum() * site.step_s / HOUR_S)
 
 
-def _blackouts() -> str:
-    """The four slots in turn, a day each."""
+def _blackouts(hours: tuple[int, ...]) -> str:
     rows = ["start,end"]
     for number in range((_YEAR[1] - _YEAR[0]).days):
-        day, hour = _YEAR[0] + timedelta(days=number), _BLACKOUT_HOURS[number % len(_BLACKOUT_HOURS)]
-        rows.append(f"{day}T{hour:02}:00,{day}T{hour + 3:02}:00")
+        day, hour = _YEAR[0] + timedelta(days=number), hours[number % len(hours)]
+        rows.append(f"{day}T{hour:02}:00,{day}T{hour + _BLACKOUT_LASTS_HOURS:02}:00")
     return "\n".join(rows) + "\n"
