@@ -6,17 +6,37 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from paho.mqtt.client import topic_matches_sub
+
+from adapters.mqtt.link import Message, as_payload
+from adapters.mqtt.outbox import Outbox
 from adapters.mqtt.topics import Topics
 from model.microgrid import Microgrid
 
-PREFIX, STATUS_TOPIC = "homeassistant/", "homeassistant/status"
+_PREFIX, _STATUS_TOPIC = "homeassistant/", "homeassistant/status"
 _POWER = {"device_class": "power", "unit_of_measurement": "kW", "state_class": "measurement"}
 _OVERRIDE_MINUTES = 120
 
 
-def announced(microgrid: Microgrid) -> str:
-    """A filter for all that was ever announced of the site."""
-    return f"{PREFIX}+/{_node(microgrid)}/+/config"
+class Discovery:
+    """Keeps the site's entities announced, and no others in its name."""
+
+    def __init__(self, microgrid: Microgrid, outbox: Outbox) -> None:
+        self._outbox, self._entities = outbox, discovery(microgrid)
+        self._ever_announced = f"{_PREFIX}+/{_node(microgrid)}/+/config"
+        self.subscriptions = [_STATUS_TOPIC, self._ever_announced]
+        for topic, entity in self._entities.items():
+            outbox.retain_text(topic, as_payload(entity))
+
+    def receive(self, message: Message) -> None:
+        if (message.topic, message.payload) == (_STATUS_TOPIC, b"online"):
+            self._outbox.forget_published(_PREFIX)
+        elif (
+            message.is_retained
+            and message.topic not in self._entities
+            and topic_matches_sub(self._ever_announced, message.topic)
+        ):
+            self._outbox.retain_text(message.topic, "")  # which removes what the site no longer has
 
 
 def _node(microgrid: Microgrid) -> str:
@@ -31,7 +51,7 @@ def discovery(microgrid: Microgrid) -> dict[str, dict[str, Any]]:
         "device": {"identifiers": [node], "name": microgrid.name, "manufacturer": "Ridethrough"},
     }
     return {
-        f"{PREFIX}{component}/{node}/{_identifier(name)}/config": common
+        f"{_PREFIX}{component}/{node}/{_identifier(name)}/config": common
         | {"name": name, "unique_id": f"{node}_{_identifier(name)}", "value_template": f"{{{{ {value} }}}}"}
         | keys
         for component, name, value, keys in _entities(microgrid, topics)

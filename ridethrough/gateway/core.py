@@ -11,9 +11,9 @@ from adapters.alarms import Alarm, AlarmBoard, Trouble, Webhook
 from adapters.devices.translator import Translator, slot_counts
 from adapters.feeds.bulletin import Bulletin
 from adapters.feeds.feed import Feed
-from adapters.mqtt import home_assistant
+from adapters.mqtt.home_assistant import Discovery
 from adapters.mqtt.inbox import Inbox
-from adapters.mqtt.link import Message, Publisher, as_payload
+from adapters.mqtt.link import Message, Publisher
 from adapters.mqtt.meters import Meters
 from adapters.mqtt.outbox import Outbox
 from adapters.mqtt.readings import BadMessage
@@ -73,8 +73,9 @@ class Core:
         self.replanner = Replanner(self.controller, self.outbox, background)
         self.alarms = AlarmBoard(kept["alarms"], self._tell_alarm)
         self.webhook = Webhook(setup.webhook_url, microgrid.name) if setup.webhook_url else None
-        self.desk = Desk(self.controller, self.bulletin, self.alarms, self.outbox, setup.shadow)
-        self.desk.absent = self.keeper.absent
+        self.desk = Desk(
+            self.controller, self.keeper.absent, self.bulletin, self.alarms, self.outbox, setup.shadow
+        )
         self.extension: Extension | None = None
         self.outside_troubles: Callable[[], list[Trouble]] = list
         self.now_s = now_s
@@ -85,18 +86,17 @@ class Core:
         self._entries: dict[str, float] = {}
         self._first_seen_s: float | None = None
         self.outbox.retain_text(self.outbox.topics.of("status"), "online")
-        self._is_discoverable = bool(setup.keys.mqtt and setup.keys.mqtt.home_assistant)
-        self._entities = home_assistant.discovery(microgrid) if self._is_discoverable else {}
-        for topic, entity in self._entities.items():
-            self.outbox.retain_text(topic, as_payload(entity))
+        is_discoverable = setup.keys.mqtt and setup.keys.mqtt.home_assistant
+        self._discovery = Discovery(microgrid, self.outbox) if is_discoverable else None
 
     @property
     def subscriptions(self) -> list[str]:
-        own = [
+        return [
             *map(self.outbox.topics.of, ("command", "status")),
-            *[home_assistant.STATUS_TOPIC, home_assistant.announced(self.microgrid)] * self._is_discoverable,
+            *(self._discovery.subscriptions if self._discovery else ()),
+            *self.inbox.subscriptions,
+            *(self.extension.subscriptions if self.extension else ()),
         ]
-        return [*own, *self.inbox.subscriptions, *(self.extension.subscriptions if self.extension else ())]
 
     def receive(self, message: Message, now_s: float) -> bool:
         """True for news that the fast loop should not sleep through."""
@@ -108,12 +108,9 @@ class Core:
         except BadMessage as fault:
             self.inbox.reject(message.topic, fault)
             return False
-        if (message.topic, message.payload) == (home_assistant.STATUS_TOPIC, b"online"):
-            self.outbox.forget_published(home_assistant.PREFIX)
-        elif message.topic.startswith(home_assistant.PREFIX) and message.topic.endswith("/config"):
-            if self._entities and message.is_retained and message.topic not in self._entities:
-                self.outbox.retain_text(message.topic, "")  # which removes what the site no longer has
-        elif (message.topic, message.payload) == (self.outbox.topics.of("status"), b"offline"):
+        if self._discovery:
+            self._discovery.receive(message)
+        if (message.topic, message.payload) == (self.outbox.topics.of("status"), b"offline"):
             self.outbox.forget_published(message.topic)  # another service's will
         return self.inbox.receive(message, now_s)
 

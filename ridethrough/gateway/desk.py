@@ -21,12 +21,17 @@ _LONGEST_OUTAGE_DAYS = 60
 
 class Desk:
     def __init__(
-        self, controller: LiveController, bulletin: Bulletin, alarms: AlarmBoard, outbox: Outbox, shadow: bool
+        self,
+        controller: LiveController,
+        absent: Units,
+        bulletin: Bulletin,
+        alarms: AlarmBoard,
+        outbox: Outbox,
+        shadow: bool,
     ) -> None:
         self._controller, self._bulletin, self._alarms, self._outbox = controller, bulletin, alarms, outbox
-        self._microgrid, self._shadow = controller.microgrid, shadow
+        self._microgrid, self._absent, self._shadow = controller.microgrid, absent, shadow
         self.confirm_purchase: Callable[[int], str] | None = None
-        self.absent: Units = {}
         self.answers: list[dict[str, Any]] = []  # held back until what they report is on disk
 
     def receive(self, message: Message, picture: Picture | None, now_s: float) -> bool:
@@ -115,7 +120,7 @@ class Desk:
         in_service = len(bank.machines) if bank else 0
         units = [
             each
-            for number, each in enumerate(self.absent.get(action.asset, []), in_service + 1)
+            for number, each in enumerate(self._absent.get(action.asset, []), in_service + 1)
             if action.unit == number or not (action.unit or in_service)
         ]
         for each in units:
