@@ -1,12 +1,13 @@
 """What the gateway believes, from readings that may be old, missing or misleading."""
 
 import json
+from zoneinfo import ZoneInfo
 
 import pytest
 from sites import battery, genset, grid, pv, write_site
 
 from adapters.mqtt.meters import Meters
-from adapters.mqtt.readings import BadMessage
+from adapters.mqtt.readings import BadMessage, parse_outages, parse_prices, parse_stages
 from adapters.mqtt.sender import Sender
 from adapters.mqtt.setpoints import setpoint_payloads
 from adapters.mqtt.topics import Topics
@@ -157,3 +158,11 @@ def test_names_stay_one_level_and_never_become_wildcards():
     assert topics.of("meter", "x+y%") == "ridethrough/a%2Fb %231/meter/x%2By%25"
     assert topics.levels(topics.of("meter", "x+y%")) == ["meter", "x+y%"]
     assert topics.levels("ridethrough/other/meter/load") == []
+
+
+@pytest.mark.parametrize("read", [parse_outages, parse_stages, parse_prices])
+def test_a_list_too_long_to_read_between_two_ticks_is_refused(read):
+    more = {parse_stages: {"stage": 2}, parse_prices: {"price_per_kwh": 1}}.get(read, {})
+    span = {"start": "2024-01-01T12:00:00Z", "end": "2024-01-01T13:00:00Z", **more}
+    with pytest.raises(BadMessage, match="at most 1000"):
+        read(json.dumps([span] * 1001).encode(), ZoneInfo("UTC"))

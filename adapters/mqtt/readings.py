@@ -16,6 +16,7 @@ MOST_BYTES = 1_000_000
 Parsed = TypeVar("Parsed")
 Power = Annotated[float, Field(ge=-1e7, le=1e7)]
 Amount = Annotated[float, Field(ge=0, le=1e7)]
+_SHORT = Field(max_length=1000, fail_fast=True)  # the fast loop waits while a list is read
 
 
 class BadMessage(ValueError):
@@ -65,7 +66,8 @@ class GensetReading(Reading):
     fault: bool | float | str | None = None
     fuel_l: Amount | None = None
     fuel_share: Annotated[float, Field(ge=0, le=1.5)] | None = None
-    requested: bool | list[int] | None = None  # whether our start request stands; for a group, at which units
+    # Whether our start request stands; for a group, at which units.
+    requested: bool | Annotated[list[int], _SHORT] | None = None
 
     def fields(self) -> dict[str, Any]:
         # A field keeps one type in the database, whichever way a device reports its fault.
@@ -90,8 +92,9 @@ class _PriceSpan(TimeSpan):
     export_price_per_kwh: Power | None = None
 
 
-_SPANS, _PRICES = TypeAdapter(list[TimeSpan]), TypeAdapter(list[_PriceSpan])
-_STAGES: TypeAdapter[list[_StageSpan] | int] = TypeAdapter(list[_StageSpan] | _Stage)
+_SPANS: TypeAdapter[list[TimeSpan]] = TypeAdapter(Annotated[list[TimeSpan], _SHORT])
+_PRICES: TypeAdapter[list[_PriceSpan]] = TypeAdapter(Annotated[list[_PriceSpan], _SHORT])
+_STAGES: TypeAdapter[list[_StageSpan] | int] = TypeAdapter(Annotated[list[_StageSpan], _SHORT] | _Stage)
 
 
 def parse(adapter: TypeAdapter[Parsed], payload: bytes) -> Parsed:
