@@ -2,7 +2,7 @@
 
 import pytest
 from bench import Bench, steady_site
-from sites import battery, grid
+from sites import battery, genset, grid
 
 from adapters.devices.profiles import bundled_profiles
 from adapters.mqtt.link import Message
@@ -135,13 +135,29 @@ def test_a_deep_sea_whose_mode_cannot_be_read_is_not_stopped(tmp_path):
 @EACH_SITE
 def test_garbage_on_a_devices_topics_displaces_nothing_that_it_said(tmp_path, devices):
     bench = bench_of(tmp_path, devices)
-    before = bench.core.meters.fresh(bench.now_s)
+
+    def believed():
+        signals = bench.core.translator.signals.values()
+        return bench.core.meters.fresh(bench.now_s), [dict(each.current) for each in signals]
+
+    before = believed()
     for junk in (b"\xff?", b'{"value": "x"}', b"1e999", b"[1]", b"9" * 400):
         for topic in bench.core.translator.subscriptions:
             bench.core.receive(Message(topic, junk), bench.now_s)
         bench.core.inbox.read_devices(bench.now_s)
-        assert bench.core.meters.fresh(bench.now_s) == before
+        assert believed() == before
     assert bench.core.inbox.bad_messages
+
+
+def test_a_boot_with_the_clock_behind_does_not_prolong_a_run(tmp_path):
+    sets = {"diesel": genset(parallel=True)}
+    bench = bench_of(tmp_path, {"starter": SHELLY, "meter": METER}, gensets=sets)
+    running_in_a_blackout(bench)
+    bench.is_grid_cut = False
+    bench.crash()
+    bench.clock_error_s = -30 * 86400
+    bench.start()
+    bench.until(lambda: not bench.motors[0].is_running, 1500)
 
 
 def test_a_shelly_that_does_not_restart_its_timer_is_closed_again(tmp_path):
@@ -270,8 +286,36 @@ def test_the_write_budget_holds_across_restarts(tmp_path):
         bench.hardware.connected()
         bench.run(15)
     counts = [len(bench.said(f"prog{number}_capacity_set")) for number in range(1, 7)]
-    assert max(counts) == 24
+    assert 24 <= max(counts) <= 25  # one more may go to keeping it full
     assert "budget:inverter" in bench.alarms
+
+
+@pytest.mark.parametrize("why", ["its writes are spent", "the solver hangs"])
+def test_slots_that_cannot_be_kept_up_to_date_keep_the_battery_full(tmp_path, why):
+    dear = grid(tariff={"periods": [{"price_per_kwh": 0.6, "hours": ["12:00-14:00"]}]})
+    batteries = {"bess": battery(soc_min=0.1, charge_efficiency=0.9, soc_initial=0.8)}
+    bench = bench_of(tmp_path, {"inverter": KELLERZA}, 20, gensets={}, grid=dear, batteries=batteries)
+    bench.until(lambda: bench.rig.power_kw("bess") > 1, 600)
+    if why == "the solver hangs":
+        bench.is_solver_hung = True
+        bench.core.controller.plan = None
+    else:
+        writes_s = bench.core.translator.writers["inverter"].memory["writes_s"]
+        writes_s.update({topic: [bench.now_s - 23 * 3600] * 24 for topic in writes_s})
+        bench.act("override", asset="bess", mode="charge", minutes=1)
+    bench.until(lambda: bench.rig.soc("bess") > 0.95, 3000)
+    assert bench.setpoints("bess")[-1]["reason"].startswith("keeping full for backup")
+    bench.is_solver_hung = False
+    bench.until(lambda: bench.rig.power_kw("bess") > 1, 3600)
+
+
+@pytest.mark.parametrize("starter", [SHELLY, TASMOTA], ids=["shelly", "tasmota"])
+def test_a_word_from_before_our_start_does_not_show_that_no_request_stands(tmp_path, starter):
+    bench = bench_of(tmp_path, {"starter": starter, "meter": METER})
+    bench.twins["starter"].send = lambda *message: None
+    bench.act("override", asset="diesel", mode="run", minutes=5, confirm=True)
+    bench.run(15)
+    assert (bench.motors[0].is_requested, bench.machine().feedback.requested) == (True, True)
 
 
 @pytest.mark.parametrize("relay", [SHELLY, TASMOTA], ids=["shelly", "tasmota"])

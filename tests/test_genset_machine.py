@@ -10,7 +10,10 @@ from bench import Bench, steady_site
 from sites import battery, genset
 
 from adapters.actions import Refused
+from config.assets import Genset
 from controller import sharing
+from controller.live.genset_report import Totals, attributed
+from controller.live.genset_unit import Feedback, Machine
 from controller.live.reasons import unit_words
 from model.plant import Present
 
@@ -374,3 +377,72 @@ def test_the_solver_for_curves_is_loaded_before_any_blackout(tmp_path, curve, so
     curved = {"units": 1, "unit_kw": 50, "fuel_price_per_l": 4, "fuel_curve_l_per_h": curve}
     Bench(steady_site(tmp_path, gensets={"one": curved, "other": genset()}))
     assert sharing._solver.cache_info().currsize == solvers
+
+
+@pytest.mark.parametrize("from_the_start", [False, True])
+def test_a_gauge_that_leaps_to_empty_stops_no_set(tmp_path, from_the_start):
+    bench = running_set(tmp_path, tank={"capacity_l": 200, "refill_days": 7})
+    bench.hardware.native.metered.add("diesel")
+    if from_the_start:
+        bench.crash()
+        bench.start()
+
+    def misread():
+        reading = {"kw": bench.rig.power_kw("diesel"), "running": bench.rig.running("diesel"), "fuel_l": 0}
+        bench.publish("meter/diesel", reading)
+        return bench.motors[0].is_running
+
+    misread()
+    bench.charge_to(0.1)
+    lost_kwh = bench.lost_kwh
+    assert all(bench.run(900, misread))
+    assert bench.lost_kwh == lost_kwh
+
+
+def test_a_request_that_ran_out_while_we_were_away_is_not_made_again(tmp_path):
+    bench = Bench(steady_site(tmp_path))
+    bench.run(30)
+    bench.act("override", asset="diesel", mode="run", minutes=5, confirm=True)
+    bench.run(90)
+    bench.crash()
+    bench.until(lambda: not bench.motors[0].is_running, 400)
+    bench.run(600)
+    bench.start()
+    bench.run(120)
+    assert bench.motors[0].cranks == 1
+
+
+def test_an_order_given_in_shadow_does_not_start_a_set_once_we_are_live(tmp_path):
+    bench = Bench(steady_site(tmp_path), shadow=True)
+    bench.run(30)
+    bench.act("override", asset="diesel", mode="run", minutes=60, confirm=True)
+    bench.run(30)
+    bench.exit()
+    bench.shadow = False
+    bench.start()
+    bench.run(120)
+    assert bench.motors[0].cranks == 0
+
+
+def test_a_cooling_set_takes_the_load_again_when_the_grid_meter_falls_silent(tmp_path):
+    bench = running_set(tmp_path)
+    bench.is_grid_cut = False
+    bench.until(lambda: bench.machine().phase == "cooling down", 600)
+    bench.hardware.native.metered.add("grid")
+    assert all(bench.run(600, lambda: bench.motors[0].is_running))
+
+
+@pytest.mark.parametrize("requested", [None, [2]])
+def test_totals_credit_a_run_to_the_unit_whose_request_stands(requested):
+    withdrawn, late = (Machine(Genset(**genset()), 1) for _ in range(2))
+    withdrawn.feedback = Feedback(running=True)
+    late.start(0)
+    late.is_late = True
+    feedbacks = attributed(Totals(1, requested=requested), [withdrawn, late])
+    assert [each.running for each in feedbacks] == [False, True]
+
+
+def test_beside_the_grid_a_minimum_run_is_not_stretched_to_the_end_of_the_plans_step(tmp_path):
+    bench = running_set(tmp_path, parallel=True, min_up_minutes=10)
+    bench.is_grid_cut = False
+    assert bench.until(lambda: not bench.motors[0].is_running, 900) >= 600

@@ -32,11 +32,13 @@ def _number(value: Any) -> Any:
 _ENGINE.filters["number"] = _number
 
 
-def names_in(source: str, is_template: bool = False) -> set[str]:
+@cache
+def names_in(source: str, is_template: bool = False) -> frozenset[str]:
     """Raises ValueError where it is not well formed."""
     try:
         _template(source) if is_template else _expression(source)
-        return meta.find_undeclared_variables(_ENGINE.parse(source if is_template else f"{{{{ {source} }}}}"))
+        tree = _ENGINE.parse(source if is_template else f"{{{{ {source} }}}}")
+        return frozenset(meta.find_undeclared_variables(tree))
     except TemplateError as error:
         raise ValueError(error.message) from error
 

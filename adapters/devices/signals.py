@@ -57,6 +57,7 @@ class Signals:
         self.heard_s = -math.inf
         self.current: dict[tuple[str, Any], Any] = {}
         self.variables: dict[str, Any] = dict(installation.settings)
+        self.overtaken: set[str] = set()  # not heard since we wrote them another value
         self.is_alive = False
 
     def receive(self, message: Message, now_s: float) -> None:
@@ -73,6 +74,8 @@ class Signals:
                 )
             except BadValue as fault:
                 raise BadMessage(f"{name}: {fault}") from fault
+            if isinstance(value, float) and not math.isfinite(value):  # no write could ever agree with it
+                raise BadMessage(f"{name}: not a number that a device could mean")
             if value is not MISSING:
                 self._take(name, n, value, now_s)
         if not message.is_retained:
@@ -81,6 +84,7 @@ class Signals:
     def _take(self, name: str, n: Any, value: Any, now_s: float) -> None:
         kept = self._memory.setdefault("signals", {}) if self.needed[name].remembered else {}
         self._recalled.pop((name, n), None)
+        self.overtaken.discard(name)
         if value is None:
             self._latest.pop((name, n), None)
             kept.pop(name, None)

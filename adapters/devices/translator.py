@@ -4,7 +4,7 @@ import copy
 from collections import defaultdict
 from typing import Any
 
-from adapters.devices.expressions import MISSING, BadValue, evaluate
+from adapters.devices.expressions import MISSING, BadValue, evaluate, names_in
 from adapters.devices.profiles import Installation
 from adapters.devices.signals import Signals
 from adapters.devices.writer import Order, Writer
@@ -79,8 +79,10 @@ class Translator:
                     values = {
                         field: _or_missing(text, signals.variables) for field, text in role.reading.items()
                     }
-                    if values.get("requested") is MISSING:  # only its word proves that a start was withdrawn
-                        values["requested"] = True
+                    if (source := role.reading.get("requested")) and (
+                        values["requested"] is MISSING or signals.overtaken & names_in(source)
+                    ):
+                        values["requested"] = True  # only a word after our start proves that it was withdrawn
                     fields |= {field: value for field, value in values.items() if value is not MISSING}
                 elif role.commands and each.meters.get("genset") == meter:
                     fields["fault"] = True  # what would start it is not there
@@ -108,6 +110,11 @@ class Translator:
         return all(
             writer.is_settled or not self.signals[name].is_alive for name, writer in self.writers.items()
         )
+
+    @property
+    def out_of_writes(self) -> set[str]:
+        """The batteries whose stored settings have had all their writes for now."""
+        return {writer.spent_battery for writer in self.writers.values() if writer.spent_battery}
 
     @property
     def out_of_reach(self) -> list[str]:

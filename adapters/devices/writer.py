@@ -1,7 +1,7 @@
 """Bringing one device's settings to what is wanted: only on change, within budget, and read back."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from adapters.devices.expressions import MISSING, BadValue, evaluate, holds, render
@@ -15,7 +15,8 @@ from model.series import DAY_S, HOUR_S
 _RETRY_S = 5
 _UNREAD_S = 120
 _STORED_TRIES = 3  # then hourly: a setting that will not take must not use up the flash
-_BLACKOUT_BUDGETS = 3  # with no grid, writes go on up to this many budgets
+_SAFETY_BUDGETS = 3  # the writes that keep a site lit go on up to this many budgets
+_RESTED_SHARE = 0.75  # of its budget, to which a spent battery's writes must fall before it is planned again
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,15 @@ class Writer:
         self._given_up: dict[str, Any] = memory.setdefault("given_up", {})  # ours, when we put theirs back
         self._given_up_earlier = set(self._given_up)
         self._awaiting_s = -math.inf
+        self._battery = installation.meters.get("battery")
         self.refusal = ""
         self.faults: dict[str, str] = {}
         self.is_settled = True  # nothing is left to write, or to be confirmed
+
+    @property
+    def spent_battery(self) -> str | None:
+        """It is to be kept full, and may have the writes for that."""
+        return self._battery[0] if self._battery and self.memory.get("is_spent") else None
 
     def take_reply(self, payload: bytes) -> None:
         replies, value = self._installation.profile.replies, decoded(payload)
@@ -76,6 +83,8 @@ class Writer:
         for setting in self._settings:
             if (order := orders.get(setting.meter)) is None:
                 continue
+            if self._is_parked(setting) and "slots" not in order.variables:
+                order = replace(order, is_release=True)
             self._forget_what_was_put_back(setting)
             if self._lacks_original(setting, now_s):
                 continue  # what cannot be put back is not touched
@@ -91,11 +100,26 @@ class Writer:
                 f"today's writes to {spent[0].topic} are used up, so its settings stay as they are."
             )
             due = [each for each in due if not each[0].command.writes_per_day]
+        self._watch_battery(spent, now_s)
         for setting, wanted, _ in due:
             replies = self._installation.profile.replies
             if not (replies and 0 <= now_s - self._awaiting_s < replies.wait_seconds):
                 self._send(setting, wanted, link, now_s)
         self.is_settled = not due and all(each.differs_since_s is None for each in self._settings)
+
+    def _is_parked(self, setting: _Setting) -> bool:
+        return setting.meter[0] == self.spent_battery
+
+    def _watch_battery(self, refused: list[_Setting], now_s: float) -> None:
+        """Left as it stands, a battery might stay empty for the next blackout."""
+        own = [each for each in self._settings if each.meter == self._battery]
+        if not self.spent_battery and any(each.meter == self._battery for each in refused):
+            self.memory["is_spent"] = True
+            del self.faults["budget"]  # its settings are about to change after all
+        elif self.spent_battery and all(self._used_share(each, now_s) <= _RESTED_SHARE for each in own):
+            del self.memory["is_spent"]
+        if self.spent_battery:
+            self.faults.setdefault("budget", "today's writes are used up, so its battery is kept for backup.")
 
     def _actual(self, setting: _Setting) -> Any:
         return self._signals.current.get((setting.command.read_back or "", setting.n), MISSING)
@@ -172,12 +196,15 @@ class Writer:
         return since_s >= _RETRY_S or _agree(command, wanted, setting.seen)  # it has just fallen back
 
     def _is_spent(self, setting: _Setting, order: Order, now_s: float) -> bool:
+        is_safety = order.is_release or not order.variables["grid_up"] or self._is_parked(setting)
+        return self._used_share(setting, now_s) >= (_SAFETY_BUDGETS if is_safety else 1)
+
+    def _used_share(self, setting: _Setting, now_s: float) -> float:
         if (budget := setting.command.writes_per_day) is None:
-            return False
-        is_safety = order.is_release or not order.variables["grid_up"]
+            return 0.0
         recent_s = [each for each in self._writes_s.get(setting.topic, []) if abs(now_s - each) < DAY_S]
         self._writes_s[setting.topic] = recent_s
-        return len(recent_s) >= budget * (_BLACKOUT_BUDGETS if is_safety else 1)
+        return len(recent_s) / budget
 
     def _send(self, setting: _Setting, wanted: Any, link: Publisher, now_s: float) -> None:
         command, actual = setting.command, self._actual(setting)
@@ -190,6 +217,8 @@ class Writer:
         # loss.
         if not link.send(setting.topic, payload, qos=0):
             return
+        if command.read_back and not _agree(command, wanted, actual):
+            self._signals.overtaken.add(command.read_back)
         setting.sent, setting.sent_s, setting.seen, self._awaiting_s = wanted, now_s, MISSING, now_s
         if command.writes_per_day:
             setting.tries += 1

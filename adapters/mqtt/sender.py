@@ -1,6 +1,6 @@
 """When setpoints go out, and what each device is to do once its last has expired."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import inf
 from typing import Any
 
@@ -35,11 +35,11 @@ class Sender:
             if is_due and self._send(meter, payload | self._validity(now_s + self._valid_s), now_s):
                 self._sent[meter] = now_s, payload
 
-    def release_batteries(self, now_s: float, why: str) -> None:
+    def release_batteries(self, among: Iterable[str], now_s: float, why: str) -> None:
         """Hand each battery back to its own backup logic, with a setpoint that has already expired."""
         released = {"kw": 0.0, "on_expiry": "release", "reason": f"released: {why}"}
-        for meter in ((name, 0) for name in self.sent.keys() & self._microgrid.batteries.keys()):
-            if self._sent[meter][1] != released and self._send(
+        for meter in ((name, 0) for name in among if name in self._microgrid.batteries):
+            if self.sent.get(meter[0]) != released and self._send(
                 meter, released | self._validity(now_s), now_s
             ):
                 self._sent[meter] = -inf, released

@@ -31,7 +31,11 @@ signals:
     value: value.split(':')[0] | int * 60 + value.split(':')[1] | int
     on_change: true
   slot_percent: {topic: "SS/{prefix}/prog{n}_capacity", each: *slots, on_change: true}
-  slot_charge: {topic: "SS/{prefix}/prog{n}_charge", each: *slots, value: value, on_change: true}
+  slot_charge:
+    topic: "SS/{prefix}/prog{n}_charge"
+    each: *slots
+    value: "value if value in ('No Grid or Gen', 'Allow Grid', 'Allow Gen', 'Allow Grid & Gen')"
+    on_change: true
   charge_amps: {topic: "SS/{prefix}/grid_charge_battery_current", on_change: true}
   lowest_percent: {topic: "SS/{prefix}/battery_low_capacity", on_change: true}    # it raises any slot to this
   uses_timer: {topic: "SS/{prefix}/use_timer", value: *switch, on_change: true}

@@ -11,10 +11,11 @@ from controller.fast_loop import NEGLIGIBLE_KW, units_to_run
 from controller.forecasts.history import Demand
 from controller.intent import Intent
 from controller.live.floors import Steadier, reserve_kwh, with_floors
+from controller.live.gauges import Gauges
 from controller.live.genset_bank import GensetBank
 from controller.live.mpc import Floor, LiveMpc, LivePlan, LiveSituation, Restrictions
 from controller.live.reserves import Reserves
-from controller.live.slots import SlotTable, slot_power_kw
+from controller.live.slots import SlotTable, backup_table, slot_power_kw
 from controller.optimising.following import STEER_HOURS
 from controller.plan import Optimiser, Situation
 from controller.sharing import load_solver
@@ -24,10 +25,8 @@ from model.plant import Present, Setpoints, State, flexible_ranges_kw
 from model.series import HOUR_S
 
 _WORTH_STOPPING_HOURS = 0.25  # a genset is stopped only if the rest can carry the site this long
-_DRY_SHARE = 0.005  # of a tank; an engine that is run dry has to be bled before it starts again
 _KEPT_MONTHS = 3
 _SLOT_LEAD_MINUTES = 10
-_FUEL_NEWS_SHARE = 0.25  # of a tank: a delivery, a leak or a theft
 
 
 @dataclass
@@ -63,7 +62,9 @@ class LiveController(Controller):
         self._slot_counts, self._steadier = slot_counts or {}, Steadier(microgrid)
         self._news: str | None = None
         self._reserves = Reserves(microgrid, self.banks)
+        self._gauges = Gauges(microgrid)
         self._tables: dict[str, SlotTable] = {}
+        self.parked: frozenset[str] = frozenset()  # batteries whose slots all say to stay full
         starts_s = [
             2 * (each.start_seconds + 2 * tick_s) + each.warmup_seconds
             for each in microgrid.gensets.values()
@@ -98,33 +99,30 @@ class LiveController(Controller):
         return demands
 
     def replan_cause(self, state: State) -> str | None:
-        return super().replan_cause(state) or self._news or self._fuel_news(state)
+        return super().replan_cause(state) or self._news or self._genset_news(state)
 
-    def _fuel_news(self, state: State) -> str | None:
-        then_l = self._planned_for.start.state.fuel_l if self._planned_for else {}
-        shares = (
-            abs(state.fuel_l[name] - then_l[name]) / self.microgrid.tanks[name].capacity_l
-            for name in then_l.keys() & state.fuel_l.keys()
-        )
-        return "fuel changed" if max(shares, default=0.0) > _FUEL_NEWS_SHARE else None
+    def _genset_news(self, state: State) -> str | None:
+        if self._planned_for is None:
+            return None
+        then = self._planned_for.start
+        if self._gauges.has_leapt(then.state, state):
+            return "fuel changed"
+        # A plan rounds a minimum run up to whole steps.
+        ends_s = (end_s for each in then.must_run_until_s.values() for end_s in each)
+        is_over = state.grid_up and any(then.state.time_s < end_s <= state.time_s for end_s in ends_s)
+        return "minimum run over" if is_over else None
 
     def situation(self, state: State) -> Situation:
         self._news = None
-        restrictions = Restrictions(self._reserves.floors, self._slot_counts, dict(self._tables))
+        restrictions = Restrictions(self._reserves.floors, self._slot_counts, dict(self._tables), self.parked)
         return LiveSituation(**vars(super().situation(state)), restrictions=restrictions)
 
     def floor(self, name: str) -> Floor | None:
         return self._reserves.floors.get(name)
 
     def decide(self, state: State, present: Present, hours: float) -> Setpoints:
-        # The plan rations fuel. Here the last litres count too, or a set would be started and dropped in
-        # turn.
-        empty_l = {
-            name: 0.0
-            for name, fuel_l in state.fuel_l.items()
-            if fuel_l <= _DRY_SHARE * self.microgrid.tanks[name].capacity_l
-        }
-        state = replace(self._steadier.steadied(state), fuel_l=empty_l)
+        # The plan rations fuel. Here the last litres count too, or a set would start and stop in turn.
+        state = replace(self._steadier.steadied(state), fuel_l=dict.fromkeys(self._gauges.dry(state), 0.0))
         for name, bank in self.banks.items():
             override = self.overrides.get(name)
             bank.forced = int(override.amount) if override else 0
@@ -146,12 +144,23 @@ class LiveController(Controller):
         if self._reserves.update(state, present, self.unknown_reserve_hours, ordered):
             self._news = "orders changed"
 
+    def park_slots(self, state: State, out_of_writes: set[str], has_planning_failed: bool) -> None:
+        """Slots that cannot be kept up to date must not be left to drain the battery, or never to fill it."""
+        is_adrift = has_planning_failed and (self.plan is None or self.plan.step_at(state) is None)
+        parked = frozenset(name for name in self._slot_counts if is_adrift or name in out_of_writes)
+        if parked == self.parked:
+            return
+        for name in parked - self.parked:
+            battery, count = self.microgrid.batteries[name], self._slot_counts[name]
+            self._tables[name] = backup_table(battery, count, self._tables.get(name))
+        self.parked, self._news = parked, "orders changed"
+
     def table(self, name: str, state: State) -> SlotTable | None:
         """What an inverter with slots is to hold now. Grid loss and floors change the present slot."""
         # With no grid it is not laid anew: between two writes, a slot could hold the battery back.
         if (
             isinstance(self.plan, LivePlan)
-            and name in self.plan.tables
+            and name in self.plan.tables.keys() - self.parked
             and (state.grid_up or name not in self._tables)
         ):
             self._tables[name] = self.plan.tables[name]

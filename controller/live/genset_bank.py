@@ -24,6 +24,7 @@ class GensetBank(GensetGroup):
         self.is_obeyed = True  # false in shadow, where a set that does not start has not failed
         self.is_short = False  # whether the site would use the units that are in doubt
         self.is_grid_known = True
+        self.is_sole_supply = False  # the batteries have let the site go dark, so it may be all there is
         self.forced = 0  # units to run for the operator, with load only where they may carry it
         self.exercising: tuple[int, float] | None = None  # which unit, and until when
         self._grid_since_s: float | None = None
@@ -118,16 +119,18 @@ class GensetBank(GensetGroup):
         if self._genset.parallel or not state.grid_up:  # running unloaded harms a diesel
             carrying = max(wanted, self.forced, bool(self.exercising))
         self._exercise(state, wanted)
+        is_sure = self.is_grid_known and not self.is_sole_supply  # of what would carry the site instead
+        for machine in self._in(Phase.COOLING):
+            if not (is_sure and (state.grid_up or machine.is_sound)):  # an unsound one might not restart
+                machine.enter(Phase.LOADED, now_s)
         active = self._in(Phase.STARTING, Phase.WARMING, Phase.LOADED)
-        may_stop = self._is_grid_stable(now_s) if state.grid_up else self.is_grid_known
+        may_stop = self._is_grid_stable(now_s) if state.grid_up else is_sure
         wanted = max(wanted, self.forced, 0 if may_stop else len(active))
         if self.exercising:
             wanted = max(wanted, 1)
         if wanted and not self.is_wired_by_unit and any(each.is_late for each in self.machines):
             wanted = max(wanted, len(active))  # totals do not show which of them run
         if not state.grid_up:
-            self._keep_what_could_not_restart(now_s)
-            active = self._in(Phase.STARTING, Phase.WARMING, Phase.LOADED)
             wanted = max(wanted, sum(not each.is_sound for each in active))
         for machine in self._to_start(now_s)[: max(0, wanted - len(active))]:
             machine.start(now_s)
@@ -142,11 +145,6 @@ class GensetBank(GensetGroup):
             elif self.is_short and machine.may_retry(now_s):
                 machine.start(now_s)
         return self.asked, min(carrying, self.carrying)
-
-    def _keep_what_could_not_restart(self, now_s: float) -> None:
-        for machine in self._in(Phase.COOLING):
-            if not (machine.is_sound and self.is_grid_known):
-                machine.enter(Phase.LOADED, now_s)
 
     @property
     def is_at_work(self) -> bool:

@@ -22,15 +22,20 @@ Report = Totals | Sequence[Feedback | None] | None
 
 
 def attributed(totals: Totals, machines: list[Machine]) -> list[Feedback]:
-    """Those that ran before run still; then those asked to, the one in no doubt first."""
+    """Those that ran before run still; then those asked to, the one in no doubt first.
 
-    def rank(machine: Machine) -> tuple[bool, ...]:
-        was_running = bool(machine.feedback and machine.feedback.running)
-        is_likely = machine.unit.is_asked and not machine.is_late
-        return was_running, is_likely, machine.unit.is_asked, not machine.unit.is_locked_out
+    What goes on running after its request is withdrawn is more likely a unit that we took to have failed.
+    """
+    requested, has_late = totals.requested, any(machine.is_late for machine in machines)
+    standing = requested if isinstance(requested, Sequence) else ()
 
-    order = sorted(range(len(machines)), key=lambda at: rank(machines[at]), reverse=True)
-    running, requested = order[: totals.running], totals.requested
+    def rank(at: int) -> tuple[bool, ...]:
+        machine, is_asked = machines[at], machines[at].unit.is_asked
+        runs_on = bool(machine.feedback and machine.feedback.running) and (is_asked or not has_late)
+        is_likely = is_asked and not machine.is_late
+        return runs_on, at + 1 in standing, is_likely, is_asked, not machine.unit.is_locked_out
+
+    running = sorted(range(len(machines)), key=rank, reverse=True)[: totals.running]
     if requested is True and len(machines) > 1:
         requested = range(1, len(machines) + 1)
     return [

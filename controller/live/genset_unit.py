@@ -119,8 +119,9 @@ class Machine:
     def observe(self, feedback: Feedback | None, now_s: float, grid_up: bool, may_withdraw: bool) -> None:
         """`may_withdraw` is false where ending a failed try might stop another set instead."""
         before, self.feedback = self.feedback, feedback
+        self._pull_back_timers(now_s)
         if feedback and not self.is_heard:
-            self._resume(now_s, grid_up)
+            self._resume(feedback.running, now_s, grid_up)
         if feedback and before and feedback.auto and not before.auto:
             self.forgive(now_s)
         if self.is_barred:
@@ -134,11 +135,27 @@ class Machine:
         if self.unit.last_run_s is None or (feedback and feedback.running):
             self.unit.last_run_s = now_s
 
-    def _resume(self, now_s: float, grid_up: bool) -> None:
+    def _pull_back_timers(self, now_s: float) -> None:
+        """After a boot with the clock behind, the stored ones lie in the future."""
+        unit, genset = self.unit, self.genset
+        holds_s = (
+            _ADOPTED_RUN_S,
+            genset.start_seconds + 60 * genset.min_up_minutes,
+            60 * genset.min_down_minutes,
+        )
+        unit.since_s, unit.held_until_s = (
+            min(unit.since_s, now_s),
+            min(unit.held_until_s, now_s + max(holds_s)),
+        )
+        unit.last_run_s = unit.last_run_s and min(unit.last_run_s, now_s)
+
+    def _resume(self, is_running: bool, now_s: float, grid_up: bool) -> None:
         """After a restart no timer can be trusted, and a blackout is no time to stop anything."""
         self.is_heard = True
-        if self.unit.is_asked and not self.unit.is_locked_out:
-            self.enter(Phase.LOADED if self.feedback and self.feedback.running else Phase.STARTING, now_s)
+        if self.unit.is_asked and grid_up and not is_running:  # the request has run out, and so may its cause
+            self.enter(Phase.RESTING, now_s)
+        elif self.unit.is_asked and not self.unit.is_locked_out:
+            self.enter(Phase.LOADED if is_running else Phase.STARTING, now_s)
             if not grid_up:
                 self.unit.held_until_s = max(self.unit.held_until_s, now_s + _ADOPTED_RUN_S)
         elif self.phase == Phase.STOPPING:

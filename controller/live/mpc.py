@@ -29,6 +29,7 @@ class Restrictions:
     floors: dict[str, Floor] = field(default_factory=dict)
     slot_counts: dict[str, int] = field(default_factory=dict)
     tables: dict[str, SlotTable] = field(default_factory=dict)  # as the inverters hold them now
+    parked: frozenset[str] = frozenset()  # those whose table cannot be changed
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,10 @@ class LiveMpc(Mpc):
             ideal["stored_kwh", name],
         )
         restrictions = self._restrictions
-        table = self._tables[name] = fitted_table(
-            course, restrictions.slot_counts[name], restrictions.tables.get(name)
+        table = self._tables[name] = (
+            restrictions.tables[name]
+            if name in restrictions.parked
+            else fitted_table(course, restrictions.slot_counts[name], restrictions.tables.get(name))
         )
         steps = steps_within(course, DAY_S - HOUR_S)
         power_kw, is_held = followed_kw(course, table, steps)[0], conditions.grid_up[:steps]

@@ -6,6 +6,7 @@ from typing import Any
 
 from controller.controller import Measured
 from controller.forecasts.history import GRID_UP, LOAD
+from controller.live.darkness import DARK_SHARE, Darkness
 from controller.live.genset_bank import GensetBank
 from model.assets import power_range_kw
 from model.merit import GRID
@@ -13,10 +14,8 @@ from model.microgrid import Microgrid
 from model.plant import Present, State, unmoved
 
 _AT_LIMIT = 0.97  # of its limit, at which a source counts as curtailed
-_DARK_SHARE = 0.01  # of the last load, below which a meter shows only noise
 _GRID_SHARE = 0.15  # of the load: more than losses and meter errors would leave unexplained
 _SPENT_SHARE, _HOLD_HOURS = 0.02, 10 / 3600
-_PICK_UP_S = 300  # that a running genset may take to warm up and close onto the load
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,8 @@ class Painter:
         """`usual_load_kw` is what a site is taken to want if it is dark from the start."""
         self._microgrid, self._banks, self._memory_s = microgrid, banks, memory_s
         self._groups = [name for name, group in microgrid.groups.items() if group.units]
-        self._wanted_kw, self._unpowered_s, self._was_up = usual_load_kw, 0.0, microgrid.has_grid
+        self._wanted_kw, self._was_up = usual_load_kw, microgrid.has_grid
+        self.darkness = Darkness(microgrid, usual_load_kw)
         self._recent: deque[tuple[float, float]] = deque()  # times and loads, while the site was lit
         self.other_supply_kw = 0.0  # metered apart from the site's own groups
 
@@ -57,7 +57,7 @@ class Painter:
             unexplained_kw = abs(fresh[LOAD].kw - self._supply_kw(fresh))
             self._was_up = unexplained_kw > max(_GRID_SHARE * self._lately_kw, given_kw)
             return self._was_up, False
-        is_dark = LOAD in fresh and fresh[LOAD].kw <= _DARK_SHARE * self._lately_kw
+        is_dark = LOAD in fresh and fresh[LOAD].kw <= DARK_SHARE * self._lately_kw
         self._was_up = self._was_up and not is_dark
         return self._was_up and not is_outage_due, False
 
@@ -73,7 +73,8 @@ class Painter:
             Measured(signals, bought_kw, sold_kw) if is_metered else None,
             self._load_kw(fresh),
         )
-        if self._is_dark(state, fresh, load_kw):
+        self.darkness.observe(state, fresh, load_kw, self._supply_kw(fresh), self._lately_kw)
+        if self.darkness.is_dark:
             # The meter shows what is served, not what is wanted; and no battery is carrying it, full or not.
             return Picture(
                 replace(state, stored_kwh={}), Present(self._lately_kw, {}), measured, is_dark=True
@@ -119,14 +120,6 @@ class Painter:
     def _lately_kw(self) -> float:
         """Not simply the last load: that meter may fall to zero before the grid's says why."""
         return max((load_kw for _, load_kw in self._recent), default=self._wanted_kw)
-
-    def _is_dark(self, state: State, fresh: dict[str, Any], load_kw: float | None) -> bool:
-        """No grid, and no power anywhere. If none flows once a genset has run a while, none is wanted."""
-        if not any(state.running.values()):
-            self._unpowered_s = state.time_s
-        if state.grid_up or load_kw is None or not 0 <= state.time_s - self._unpowered_s < _PICK_UP_S:
-            return False
-        return all(abs(reading.kw) <= _DARK_SHARE * self._lately_kw for reading in fresh.values())
 
     def _is_starved(self, state: State, fresh: dict[str, Any], load_kw: float) -> bool:
         """With no grid and every source at its limit, the meter shows what there is and not what is

@@ -99,6 +99,8 @@ class _Teller:
             return f"{'holding its charge' if power_kw >= 0 or is_idle else 'charging'} {floor.reason}"
         if self._plan is None or self._step is None:
             return "keeping full for backup, until the next plan"
+        if name in self._controller.parked:
+            return "keeping full for backup, until its inverter may be changed again"
         if is_idle:
             is_empty = self._state.stored_kwh[name] <= battery.min_kwh + _IDLE_SHARE * battery.capacity_kwh
             return (

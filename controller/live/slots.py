@@ -3,7 +3,7 @@
 In a slot it serves the load down to a level of charge and, if allowed, charges from the grid up to it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import NamedTuple
 
@@ -116,6 +116,16 @@ def fitted_table(course: Course, count: int, stored: SlotTable | None) -> SlotTa
     slack_kwh = 3 * _LEVEL_STEP * course.battery.capacity_kwh
     return (
         stored if stored and _miss(course, stored, near) <= _miss(course, table, near) + slack_kwh else table
+    )
+
+
+def backup_table(battery: Battery, count: int, stored: SlotTable | None) -> SlotTable:
+    """One that keeps the battery full. The stored times stay, which spares their writes."""
+    full = Slot(0, battery.soc_max, True)
+    if stored is None:
+        return _padded(SlotTable((full,), battery.rated_kw / 2), count)
+    return replace(
+        stored, slots=tuple(full._replace(start_minute=each.start_minute) for each in stored.slots)
     )
 
 

@@ -52,7 +52,7 @@ class Core:
         for bank in self.controller.banks.values():
             bank.is_obeyed = not setup.shadow
         self.journal, self.outbox = Journal(microgrid), Outbox(microgrid, link, store, setup.shadow)
-        self.keeper = Keeper(store, setup.keys, self.controller, self.journal)
+        self.keeper = Keeper(store, setup, self.controller, self.journal)
         kept, stages = self.keeper.recall(now_s), setup.keys.feeds.stages
         feeds = [Feed(source, store) for source in setup.sources]
         self.bulletin = Bulletin(
@@ -146,7 +146,7 @@ class Core:
 
     def shift(self, jump_s: float) -> None:
         """The wall clock has been set. No time has passed, so no timer may run out or start again."""
-        for part in (self.controller, self.meters, self.translator, self.sender):
+        for part in (self.controller, self.meters, self.translator, self.sender, self.painter.darkness):
             part.shift(jump_s)
         self.now_s, self._entries = self.now_s + jump_s, {}
         self.keeper.after_clock_jump(self.now_s, self.background)
@@ -162,7 +162,7 @@ class Core:
     def close(self, now_s: float) -> None:
         if self.extension:
             self.extension.close(now_s)
-        self.sender.release_batteries(now_s, "the controller has stopped")
+        self.sender.release_batteries(self.sender.sent, now_s, "the controller has stopped")
 
     def kept(self) -> dict[str, Any]:
         """What the store is to keep besides the controller."""
@@ -221,17 +221,22 @@ class Core:
         for name, bank in self.controller.banks.items():
             bank.is_grid_known = is_known
             bank.sense(self.meters.genset_report(name, now_s), now_s, grid_up)
-        return self.painter.picture(now_s, self.fresh, grid_up, {} if self.setup.shadow else self.sender.sent)
+        sent = {} if self.setup.shadow else self.sender.sent
+        picture = self.painter.picture(now_s, self.fresh, grid_up, sent)
+        for bank in self.controller.banks.values():
+            bank.is_sole_supply = self.painter.darkness.doubts_batteries
+        return picture
 
     def _command(self, picture: Picture) -> None:
         state, hours = picture.state, max(self.tick_s, _LEAST_HOLD_S) / HOUR_S
+        self.controller.park_slots(state, self.translator.out_of_writes, self.replanner.has_failed)
         if self.extension:
             setpoints = self.extension.decide(picture, hours, self.controller.decide)
         else:
             setpoints = self.controller.decide(state, picture.present, hours)
         self.sender.offer(setpoint_payloads(self.controller, picture, setpoints), state.time_s)
         if picture.is_dark:  # in case an order of ours is what holds them back
-            self.sender.release_batteries(state.time_s, "the site is dark")
+            self.sender.release_batteries(self.meters.expected, state.time_s, "the site is dark")
         self._site = {
             "grid_up": state.grid_up,
             "grid_kw": grid_kw(self.microgrid, state.time_s, picture.present, setpoints),

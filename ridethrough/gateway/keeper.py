@@ -7,12 +7,12 @@ from typing import Any
 
 from adapters.storage.memory import Units, controller_state, locked_out, restore_controller
 from adapters.storage.store import Store
-from config.gateway import GatewayKeys
 from controller.forecasts.history import KEPT_DAYS
 from controller.live.controller import LiveController
 from controller.live.journal import Journal
 from model.series import DAY_S, Series
 from ridethrough.gateway.planning import Background
+from ridethrough.gateway.setup import Setup
 
 log = logging.getLogger(__name__)
 _PARTS = ("bulletin", "alarms", "devices")
@@ -29,8 +29,9 @@ class Snapshot:
 
 
 class Keeper:
-    def __init__(self, store: Store, keys: GatewayKeys, controller: LiveController, journal: Journal) -> None:
-        self.store, self._keys, self._controller, self._journal = store, keys, controller, journal
+    def __init__(self, store: Store, setup: Setup, controller: LiveController, journal: Journal) -> None:
+        self.store, self._keys, self._controller, self._journal = store, setup.keys, controller, journal
+        self._is_shadow = setup.shadow
         self._written: dict[str, Any] = {}
         self._vital: dict[str, Any] = {}
         self.absent: Units = {}  # out of service, with lock-outs that wait for them
@@ -73,7 +74,10 @@ class Keeper:
     def snapshot(self, parts: dict[str, Any], now_s: float, is_last: bool = False) -> Snapshot:
         is_due = is_last or abs(now_s - self._history_s) >= _HISTORY_EVERY_S
         past = self._controller.history.series(now_s) | self._journal.history.series(now_s) if is_due else {}
-        return Snapshot(now_s, {"controller": controller_state(self._controller, self.absent), **parts}, past)
+        state = controller_state(self._controller, self.absent)
+        if self._is_shadow:  # they were given on the word that no device is commanded
+            state["overrides"] = {}
+        return Snapshot(now_s, {"controller": state, **parts}, past)
 
     def write(self, snapshot: Snapshot) -> bool:
         """This waits for the disk, so it runs beside the control loop."""
