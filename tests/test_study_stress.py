@@ -39,6 +39,7 @@ def test_each_stress_loses_what_it_must(tmp_path):
     }
     assert lost == pytest.approx(exact)  # with no genset, nothing holds the voltage
     assert "the worst is 'failed genset: g', with 120.0 kWh lost over 4 h" in summary["conclusion"]
+    assert any("little to learn from" in note for note in summary["notes"])
 
 
 def test_the_chance_of_riding_through_counts_every_starting_hour(tmp_path):
@@ -86,7 +87,7 @@ def test_a_tank_goes_further_when_the_genset_charges_the_battery(tmp_path):
 
 def test_stresses_fall_on_the_hardest_days_and_leave_the_history_alone(tmp_path):
     load = np.full(50 * 24, 10.0)
-    load[:48], load[20 * 24 : 22 * 24] = 40, 30
+    load[:48], load[20 * 24 : 22 * 24] = 20, 30
     keys = {"pv": {"p": pv(unit_kw=5, output_per_kw=column("sun"))}, "grid": grid()}
     whole = operation_of(write_site(tmp_path, {"load": load, "sun": np.ones(len(load))}, **keys))
     span_s = hardest_span_s(whole, 2)
@@ -97,3 +98,12 @@ def test_stresses_fall_on_the_hardest_days_and_leave_the_history_alone(tmp_path)
     assert records["low sun"].output_per_kw["p"].mean_over(edges_s) == pytest.approx([1, 0.1])
     assert peakier.mean_over(edges_s) == pytest.approx([10, 30])
     assert 35 < peakier.cut_to(*span_s).values.max() < 41
+
+
+@pytest.mark.parametrize(("heavy_day", "first_day"), [(0, 0), (5, 5), (48, 48), (None, 48)])
+def test_any_days_may_be_the_hardest_and_of_equals_the_last_are(tmp_path, heavy_day, first_day):
+    load = np.full(50 * 24, 10.0)
+    if heavy_day is not None:
+        load[heavy_day * 24 : (heavy_day + 2) * 24] = 40
+    whole = operation_of(write_site(tmp_path, {"load": load}, grid=grid()))
+    assert hardest_span_s(whole, 2)[0] - whole.span_s[0] == first_day * 86400

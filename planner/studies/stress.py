@@ -15,7 +15,6 @@ from model.microgrid import CRITICAL, Microgrid, Records
 from model.series import DAY_S, HOUR_S, Bools, Series, spans_of
 from planner.studies.tasks import days_off_in
 
-_HISTORY_DAYS = 14  # left before the stressed days, where there is room, for the forecasts to learn from
 _NEVER_DAYS = 36500
 _NOTICEABLE_KW = 1e-3
 
@@ -94,8 +93,7 @@ def hardest_span_s(operation: Operation, days: int) -> tuple[float, float]:
         np.convolve(Series(conditions.edges_s, each).mean_over(days_s), np.ones(days), "valid").round(6)
         for each in (net_kw, net_kw * ~conditions.grid_up)
     ]
-    skipped = _HISTORY_DAYS if len(totals[0]) > 2 * _HISTORY_DAYS else 0
-    first = skipped + int(np.lexsort([each[skipped:] for each in totals])[-1])
+    first = int(np.lexsort(totals)[-1])  # of equals the last, which has the most history to forecast from
     return float(days_s[first]), float(days_s[first + days])
 
 

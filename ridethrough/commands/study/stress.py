@@ -9,10 +9,13 @@ from adapters.outputs.plan_file import site_as_planned
 from adapters.reports.studies.stress import stress_findings
 from adapters.sites.site_data import read_site
 from config import usage
+from model.series import DAY_S
 from planner.studies.ride_through import RideThrough
 from planner.studies.stress import Operation, Severity, hardest_span_s, stresses_of
 from planner.studies.tasks import Job
 from ridethrough.commands.study.common import Options, publish, running
+
+_LEARNING_DAYS = 14  # after which the forecasts know the site's week
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ def stress(site: Path, request: Request, severity: Severity, options: Options) -
     if normal.span_s != whole.span_s:
         notes.append(
             f"The stresses fall on the period's hardest {request.days} days. Outages start throughout it."
+        )
+    if request.policy == "mpc" and normal.span_s[0] - records.load_kw.start_s < _LEARNING_DAYS * DAY_S:
+        notes.append(
+            f"Under {_LEARNING_DAYS} days of data come before the stressed days, so the forecasts have "
+            "little to learn from. A controller that knows the site may do better."
         )
     if microgrid.has_grid and not records.outages.between(*normal.span_s):
         notes.append("The site lists no outage on those days, so there is no load-shedding to deepen.")
