@@ -295,3 +295,20 @@ def test_demand_finds_what_each_measure_saves(tmp_path):
     assert savings["peaks clipped at 20 kW"] == pytest.approx(365 * 10 * 0.8 + 12 * 20 * 50 - 100)
     assert savings["50% of the load made flexible"] == pytest.approx(365 * 25 * 0.8 + 12 * 20 * 50)
     assert savings["the best of each together"] == pytest.approx(365 * 50 * 0.8 + 12 * 30 * 50 - 100)
+
+
+def test_a_mix_is_not_ranked_on_sun_that_nothing_could_form_a_grid_for(tmp_path):
+    """The grid never fails, so PV needs nothing beside it there."""
+    keys = {
+        "pv": {"p": pv(unit_kw=10, output_per_kw=1, **for_sale(100, 1))},
+        "gensets": {"g": genset(**for_sale(500, 1))},
+    }
+    site = write_site(tmp_path, period=YEAR, load=STEADY, planning=planning(1), grid=grid(), **keys)
+    both = study("mixes", site, "--replay", "none")["rows"]
+    assert [row["mix"] for row in both if row["rank"]] == ["p + grid", "grid", "g", "nothing"]
+    summary = study("mixes", site, "--replay", "none", "--grid", "without")
+    alone = next(row for row in summary["rows"] if row["mix"] == "p")
+    assert (alone["rank"], alone["npv"]) == (None, None)
+    assert "no battery or genset forms the grid" in alone["note"]
+    assert summary["conclusion"].startswith("The best mix is g,")
+    assert "The plan for p shows 100.00 EUR, but is not ranked" in summary["conclusion"]

@@ -64,6 +64,7 @@ class PlanFigures:
     present_totals: dict[str, float]
     present_load_kwh: float
     findings: list[str]
+    lacks_grid_former: bool  # where it counts on inverters, so that its cost is not one that can be had
     fixed: FixedFigures | None
     replays: dict[str, ReplayFigures]  # by policy
 
@@ -132,6 +133,22 @@ def _replays(plan: InvestmentPlan, replaying: Replaying) -> dict[str, ReplayFigu
     return found
 
 
+def _lacks_grid_former(costed: CostedPlan) -> bool:
+    """Whether in some year inverters have load to carry with no grid, and nothing can hold the voltage."""
+    estate = costed.estate
+    capacities, fleets = estate.capacities(costed.bought), estate.fleets(costed.bought)
+    for case in costed.cases:
+        site = estate.equipped(case.microgrid, capacities[case.year], fleets[case.year])
+        batteries = [each for each in site.batteries.values() if each.rated_kw and each.capacity_kwh]
+        if any(each.forms_grid for each in batteries) or any(each.units for each in site.gensets.values()):
+            continue
+        conditions = case.conditions
+        has_offer = bool(batteries) | (site.renewable_kw(conditions.output_per_kw) > 0)
+        if (has_offer & ~conditions.grid_up & (conditions.load_kw > 0)).any():
+            return True
+    return False
+
+
 def _figures(
     plan: InvestmentPlan, fixed: FixedFigures | None, replays: dict[str, ReplayFigures]
 ) -> PlanFigures:
@@ -156,6 +173,7 @@ def _figures(
         findings=costed.flaws
         + approximations(plan)
         + [f"At your limits: {'; '.join(limits)}."] * bool(limits),
+        lacks_grid_former=_lacks_grid_former(costed),
         fixed=fixed,
         replays=replays,
     )

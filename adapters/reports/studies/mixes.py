@@ -1,6 +1,7 @@
 """The findings of a study of mixes: their ranking against the base case, and their cost under each policy."""
 
 from dataclasses import asdict, dataclass, replace
+from math import inf
 
 import plotly.graph_objects as go
 
@@ -16,6 +17,9 @@ from planner.studies.trial import PlanFigures
 
 _MOST_SHOWN = 12
 _OURS = "mpc"
+_NO_FORMER = (
+    "in some year no battery or genset forms the grid, so its inverters give nothing without the mains"
+)
 
 
 @dataclass(frozen=True)
@@ -29,21 +33,30 @@ class Mixed:
     def name(self) -> str:
         return " + ".join([*self.mix, *["grid"] * self.has_grid]) or "nothing"
 
+    @property
+    def lacks_grid_former(self) -> bool:
+        return bool(self.answer.result and self.answer.result.lacks_grid_former)
+
+    @property
+    def is_ranked(self) -> bool:
+        return bool(self.answer.result) and not (self.same_as or self.lacks_grid_former)
+
 
 def mixes_findings(base: Planned, mixes: list[Mixed], problem: Problem) -> Findings:
     microgrid = problem.microgrid
     mixes = sorted((_settled(each, mixes) for each in mixes), key=_place)
-    ranked = [(each, plan) for each in mixes if (plan := each.answer.result) and not each.same_as]
+    ranked = [(each, plan) for each in mixes if (plan := each.answer.result) and each.is_ranked]
     ranks = {each.name: rank for rank, (each, _) in enumerate(ranked, 1)}
     rows: list[Row] = [{"rank": None, "mix": "base case", "grid": microgrid.has_grid} | plan_cells(base)]
     for each in mixes:
-        smaller = [f"It buys only what {each.same_as.name} does."] if each.same_as else []
+        remarks = [f"It buys only what {each.same_as.name} does."] if each.same_as else []
+        remarks += [f"It is not ranked: {_NO_FORMER}."] * each.lacks_grid_former
         cells = {"rank": ranks.get(each.name), "mix": each.name, "grid": each.has_grid}
         returns: Row = {}
-        if each.answer.result and base.result:
+        if each.answer.result and base.result and not each.lacks_grid_former:
             flows = each.answer.result.cash_flow, base.result.cash_flow
             returns = _returns(flows[0].returns_over(flows[1], present_values(problem.planning)), problem)
-        rows.append(cells | plan_cells(each.answer, smaller) | returns)
+        rows.append(cells | plan_cells(each.answer, remarks) | returns)
     policies = list(dict.fromkeys(policy for _, plan in ranked for policy in plan.replays))
     headings = (
         {"rank": "Rank", "mix": "Mix"}
@@ -53,10 +66,12 @@ def mixes_findings(base: Planned, mixes: list[Mixed], problem: Problem) -> Findi
     headings |= {"unserved_kwh_per_year": "Lost, kWh a year"}
     headings |= {f"npc_{policy.replace('-', '_')}": f"Under {policy}" for policy in policies} | BOUGHT
     charts = [_ranking_chart(ranked, base.result, microgrid.currency)] if ranked else []
+    sentences = [_conclusion(ranked, base.result, microgrid.currency)] if ranked else []
+    sentences += _unformed_words(mixes, ranked[0][1].npc if ranked else inf, microgrid.currency)
     return Findings(
         title="mixes",
         subtitle="The best plan for each combination of what is for sale, beside what is installed",
-        conclusion=_conclusion(ranked, base.result, microgrid.currency) if ranked else NOTHING_DONE,
+        conclusion=" ".join(sentences) or NOTHING_DONE,
         rows=rows,
         headings=headings,
         charts=[*charts, _policy_chart(ranked, policies)] if policies else charts,
@@ -83,7 +98,7 @@ def _settled(mixed: Mixed, mixes: list[Mixed]) -> Mixed:
 
 def _place(mixed: Mixed) -> tuple[bool, float, int]:
     plan = mixed.answer.result
-    return plan is None or bool(mixed.same_as), plan.npc if plan else float("inf"), len(mixed.mix)
+    return not mixed.is_ranked, plan.npc if plan else inf, len(mixed.mix)
 
 
 def _conclusion(ranked: list[tuple[Mixed, PlanFigures]], base: PlanFigures | None, currency: str) -> str:
@@ -105,6 +120,17 @@ def _conclusion(ranked: list[tuple[Mixed, PlanFigures]], base: PlanFigures | Non
             f"Replayed, the best mix costs {ours} under {_OURS} and {theirs_npc} under the best rule, {rule}."
         )
     return " ".join(sentences)
+
+
+def _unformed_words(mixes: list[Mixed], best_npc: float, currency: str) -> list[str]:
+    """Of the one that would have come first. Where outages are rare it may yet be the best."""
+    for each in mixes:
+        if (plan := each.answer.result) and plan.lacks_grid_former and plan.npc < best_npc:
+            return [
+                f"The plan for {each.name} shows {money(plan.npc, currency)}, but is not ranked: "
+                f"{_NO_FORMER}, and it would cost more."
+            ]
+    return []
 
 
 def _ranking_chart(ranked: list[tuple[Mixed, PlanFigures]], base: PlanFigures | None, currency: str) -> Chart:
