@@ -9,18 +9,22 @@ import threading
 import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 import psutil
 import pytest
-from sites import cli
+from sites import battery, cli
 from studies import FUEL, csv_rows, study, village
 
 from adapters.host import workers
-from adapters.outputs.study_store import RowStore
+from adapters.outputs.study_store import RowStore, digest
 from adapters.sites.site_data import read_site
 from adapters.sites.study_examples import write_study_example
+from config.assets import Battery
 from config.errors import InputError
-from planner.studies.tasks import Job, Status
+from controller.forecasts.history import KEPT_DAYS
+from model.calendar import Calendar
+from planner.studies.tasks import Job, Status, days_off_in
 from ridethrough.commands.study.common import problem_of
 from ridethrough.commands.study.runner import Runner
 
@@ -100,6 +104,20 @@ def test_a_row_is_done_again_only_if_its_inputs_changed(tmp_path):
     for path in (tmp_path / "out/.rows").iterdir():
         path.write_bytes(path.read_bytes()[:50])
     assert computed() == 2
+
+
+def test_a_default_that_is_written_out_is_another_input():
+    keys = battery(life_cycles=1000, costs={"capital_per_unit": 9000, "life_years": 9})
+    derived, free = Battery.model_validate(keys), Battery.model_validate(keys | {"wear_cost_per_kwh": 0})
+    assert derived.steering_wear_per_kwh > free.steering_wear_per_kwh
+    assert digest(Battery.model_validate(keys)) == digest(derived) != digest(free)
+
+
+@pytest.mark.parametrize("days_on", [-KEPT_DAYS - 1, 0, 31])
+def test_a_holiday_that_the_controller_remembers_or_foresees_is_an_input(days_on):
+    day = date(2024, 6, 1)
+    start_s = Calendar("UTC").midnight_s(day)
+    assert days_off_in(Calendar("UTC", {day + timedelta(days=days_on)}), start_s, start_s + 86400).any()
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pydantic import BaseModel, TypeAdapter
 from adapters.outputs.results import prepare_folder, write_text
 from planner.studies.tasks import Answer, Status
 
-ROW_FORMAT = 1
+ROW_FORMAT = 2
 Result = TypeVar("Result")
 
 
@@ -30,8 +30,10 @@ def _parts(value: Any) -> Iterator[bytes]:
     if isinstance(value, np.ndarray):
         yield from (repr((value.dtype, value.shape)).encode(), value.tobytes())
         return
-    if isinstance(value, BaseModel | Mapping):
-        inside: Any = list(dict(value).items())
+    if isinstance(value, BaseModel):  # a key that is left out may mean something other than its default
+        inside: Any = [*value, value.model_fields_set]
+    elif isinstance(value, Mapping):
+        inside = list(value.items())
     elif is_dataclass(value):
         inside = [getattr(value, each.name) for each in fields(value) if each.compare]
     elif isinstance(value, Set | list | tuple):

@@ -12,6 +12,7 @@ from model.series import DAY_S, Bools
 from planner.conflicts import Unmeetable
 
 Result = TypeVar("Result", covariant=True)
+_MARGIN_DAYS = 100  # more than a controller remembers, or looks ahead
 
 
 class Status(StrEnum):
@@ -38,7 +39,7 @@ class Task(Protocol[Result]):
 
     @property
     def days_off(self) -> Bools:
-        """For each of its days. They bear on the result, and a calendar shows them only when asked."""
+        """For the days it reads. They bear on the result, and a calendar shows them only when asked."""
 
     def run(self, lessons: Sequence[bytes], threads: int) -> tuple[Result, bytes]:
         """Given what its neighbours learnt. It also returns what it learnt itself, which may be nothing."""
@@ -53,7 +54,9 @@ class Job(Generic[Result]):
 
 
 def days_off_in(calendar: Calendar, start_s: float, end_s: float) -> Bools:
-    return calendar.are_holidays(np.arange(start_s // DAY_S - 1, end_s // DAY_S + 2).astype(np.int64))
+    """In a span and around it. Every planned year is laid on the data's own dates."""
+    days = np.arange(start_s // DAY_S - _MARGIN_DAYS, end_s // DAY_S + _MARGIN_DAYS)
+    return calendar.are_holidays(days.astype(np.int64))
 
 
 def attempt(task: Task[Result], lessons: Sequence[bytes], threads: int) -> tuple[Answer[Result], bytes]:
