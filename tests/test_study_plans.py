@@ -6,7 +6,7 @@ from itertools import pairwise, permutations
 import numpy as np
 import pytest
 from plans import STEADY, YEAR, for_sale, planning
-from sites import battery, genset, grid, pv, write_site
+from sites import battery, column, genset, grid, pv, write_site
 from studies import FUEL, csv_rows, planned_alone, study, village
 
 from adapters.outputs.plan_file import read_plan
@@ -20,6 +20,7 @@ from planner.requirements import DUMPED
 from planner.studies.demand import clipped, shifted
 from planner.years import Years
 from ridethrough.commands.study.common import changed_problem
+from ridethrough.commands.study.demand import Request, _measures
 
 GAP = 1e-3
 
@@ -312,3 +313,19 @@ def test_a_mix_is_not_ranked_on_sun_that_nothing_could_form_a_grid_for(tmp_path)
     assert "no battery or genset forms the grid" in alone["note"]
     assert summary["conclusion"].startswith("The best mix is g,")
     assert "The plan for p shows 100.00 EUR, but is not ranked" in summary["conclusion"]
+
+
+def test_a_clip_limit_must_suit_every_scenario_and_is_said_to_scale_with_the_load(tmp_path):
+    scenarios = {"quiet": {"weight": 0.5}, "busy": {"weight": 0.5, "series": {"load": column("busy")}}}
+    keys = planning(2, step_minutes=60, fill_year="repeat", scenarios=scenarios)
+    site = write_site(tmp_path, {"load": [10, 30] * 12, "busy": [20, 60] * 12}, planning=keys, grid=grid())
+    data, steady = read_site(site), changed_problem(site, {})
+
+    def remarks(problem, limit_kw):
+        return _measures(data, problem, Request(None, None, limit_kw, False, 0))[1]
+
+    with pytest.raises(InputError, match="between 40 and 60 kW"):
+        remarks(steady, "25")
+    assert remarks(steady, "50") == []
+    for key in ("planning.load_growth", "planning.scenarios.busy.load_scale"):
+        assert "grows and shrinks" in remarks(changed_problem(site, {key: 0.5}), "50")[0]

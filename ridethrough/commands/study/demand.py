@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from adapters.reports.studies.demand import Measured, best_of_each_kind, demand_findings
 from adapters.sites.site_data import SiteData, read_site
 from config.errors import InputError
@@ -82,17 +84,15 @@ def _together(measures: list[_Measure]) -> _Measure:
 
 def _measures(data: SiteData, problem: Problem, request: Request) -> tuple[list[_Measure], list[str]]:
     """With none named, the usual ones of each kind. Also returns what the user should be told."""
-    load_kw = problem.futures[0].records.load_kw.cut_to(*problem.span_s)
+    loads_kw = [future.records.load_kw.cut_to(*problem.span_s) for future in problem.futures]
     shifts = _numbers("--shift-minutes", request.shift_minutes, -720, 720)
     shares = _numbers("--flexible-share", request.flexible_shares, 0, 1)
     limits_kw = _numbers("--clip-kw", request.clip_kw, 0, math.inf)
     if not (shifts or shares or limits_kw):
         shifts, shares = _USUAL_SHIFTS, [each for each in _USUAL_SHARES if each <= _unclaimed_share(data)]
-        limits_kw = [
-            kw
-            for kw in [float(f"{usual_peak_kw(load_kw):.3g}")]
-            if _mean(load_kw) < kw < load_kw.values.max()
-        ]
+        usual_kw = float(f"{max(map(usual_peak_kw, loads_kw)):.3g}")
+        least_kw, peak_kw = _limit_range_kw(loads_kw, keeps_energy=True)
+        limits_kw = [usual_kw] * (least_kw < usual_kw < peak_kw)
     measures = [
         _Measure(
             "working day",
@@ -112,9 +112,15 @@ def _measures(data: SiteData, problem: Problem, request: Request) -> tuple[list[
     ]
     if data.microgrid.flexible:
         measures.append(_Measure("flexible load", "no flexible load", {"load.flexible": None}))
-    measures += [_soft_start(load_kw, most_kw, request) for most_kw in limits_kw]
+    measures += [_soft_start(loads_kw, most_kw, request) for most_kw in limits_kw]
     remarks = []
-    if limits_kw and hours_of(load_kw.edges_s).max() < hours_of(problem.edges_s).max() - 1e-9:
+    if limits_kw and _is_load_scaled(problem):
+        remarks.append(
+            "The soft starters' limit is on the load as its data gives it. It grows and shrinks with that "
+            "load, by load_growth and each scenario's load_scale."
+        )
+    finest_hours = min(hours_of(load_kw.edges_s).max() for load_kw in loads_kw)
+    if limits_kw and finest_hours < hours_of(problem.edges_s).max() - 1e-9:
         remarks.append(
             "The plan's steps are longer than the load's, which hides peaks. Lower planning.step_minutes."
         )
@@ -125,12 +131,30 @@ def _measures(data: SiteData, problem: Problem, request: Request) -> tuple[list[
     return measures, remarks
 
 
-def _soft_start(load_kw: Series, most_kw: float, request: Request) -> _Measure:
-    least_kw, peak_kw = 0.0 if request.drops_clipped else _mean(load_kw), float(load_kw.values.max())
+def _is_load_scaled(problem: Problem) -> bool:
+    return any(
+        not np.array_equal(
+            future.records_in(problem.microgrid, year).load_kw.values,
+            future.records.load_kw.values,
+            equal_nan=True,
+        )
+        for future in problem.futures
+        for year in (0, problem.planning.years - 1)
+    )
+
+
+def _limit_range_kw(loads_kw: list[Series], keeps_energy: bool) -> tuple[float, float]:
+    """A limit must serve the energy of every scenario, and clip the load of one."""
+    least_kw = max(map(_mean, loads_kw)) if keeps_energy else 0.0
+    return least_kw, max(float(load_kw.values.max()) for load_kw in loads_kw)
+
+
+def _soft_start(loads_kw: list[Series], most_kw: float, request: Request) -> _Measure:
+    least_kw, peak_kw = _limit_range_kw(loads_kw, keeps_energy=not request.drops_clipped)
     if not least_kw < most_kw < peak_kw:
-        why = "A lower one could not serve its energy, and a higher one clips nothing."
+        why = "A lower one could not serve its energy in every scenario, and a higher one clips nothing."
         span = f"between {least_kw:.4g} and {peak_kw:.4g} kW"
-        raise InputError(f"--clip-kw {most_kw:g}: give a limit {span} for this load. {why}")
+        raise InputError(f"--clip-kw {most_kw:g}: give a limit {span} for the load in the data. {why}")
     reshape = partial(clipped, most_kw=most_kw, keeps_energy=not request.drops_clipped)
     return _Measure("soft starters", f"peaks clipped at {most_kw:g} kW", {}, (reshape,), request.starter_cost)
 
