@@ -1,6 +1,7 @@
 """The studies that plan: each row against a plan made alone, or against what must hold."""
 
 import json
+from functools import partial
 from itertools import pairwise, permutations
 
 import numpy as np
@@ -10,6 +11,7 @@ from sites import battery, column, genset, grid, pv, write_site
 from studies import FUEL, csv_rows, planned_alone, study, village
 
 from adapters.outputs.plan_file import read_plan
+from adapters.sites.planning_year import futures_of
 from adapters.sites.site_data import read_site
 from config.errors import InputError
 from model.series import Series
@@ -18,6 +20,7 @@ from planner.conflicts import Unmeetable
 from planner.lessons import Lessons, head_start
 from planner.requirements import DUMPED
 from planner.studies.demand import clipped, shifted
+from planner.studies.problem import Problem
 from planner.years import Years
 from ridethrough.commands.study.common import changed_problem
 from ridethrough.commands.study.demand import Request, _measures
@@ -329,3 +332,25 @@ def test_a_clip_limit_must_suit_every_scenario_and_is_said_to_scale_with_the_loa
     assert remarks(steady, "50") == []
     for key in ("planning.load_growth", "planning.scenarios.busy.load_scale"):
         assert "grows and shrinks" in remarks(changed_problem(site, {key: 0.5}), "50")[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "day_kw"),
+    [
+        (partial(shifted, later_s=6 * 3600), [0, 0, 40, 10]),
+        (partial(clipped, most_kw=30, keeps_energy=True), [0, 30, 20, 0]),
+    ],
+)
+def test_the_loads_forecast_and_history_change_with_it(tmp_path, change, day_kw):
+    """Two days of history come before the span, and the forecast lacks its last hours."""
+    load_kw = [0, 40, 10, 0] * 5
+    keys = {"load": STEADY | {"series": column("load"), "forecast": column("load")}, "grid": grid()}
+    site = write_site(tmp_path, {"load": load_kw}, step_minutes=360, planning=planning(1), **keys)
+    data = read_site(site)
+    edges_s = data.records.load_kw.edges_s
+    data.microgrid.outside_forecasts["load"].values[-1] = np.nan
+    changed = Problem(data.microgrid, futures_of(data), edges_s[8:]).with_load(change)
+    assert changed.futures[0].records.load_kw.mean_over(edges_s) == pytest.approx(day_kw * 5)
+    forecast_kw = changed.microgrid.outside_forecasts["load"].mean_over(edges_s)
+    assert np.isnan(forecast_kw).sum() == 1
+    assert np.nan_to_num(forecast_kw) == pytest.approx(day_kw * 5)

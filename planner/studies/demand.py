@@ -15,12 +15,15 @@ def shifted(load_kw: Series, later_s: float) -> Series:
 
 
 def clipped(load_kw: Series, most_kw: float, keeps_energy: bool) -> Series:
-    """A slower start does the same work, so what is clipped is taken as soon afterwards as it fits."""
+    """A slower start does the same work, so what is clipped is taken as soon afterwards as it fits.
+
+    A gap, which a forecast or the history may have, stays one.
+    """
     if not keeps_energy:
         return Series(load_kw.edges_s, load_kw.values.clip(max=most_kw))
     hours = hours_of(load_kw.edges_s)
     # Going through the year twice brings what is owed at its end round to its start.
-    over_kwh = np.append(0.0, np.tile((load_kw.values - most_kw) * hours, 2).cumsum())
+    over_kwh = np.append(0.0, np.nancumsum(np.tile((load_kw.values - most_kw) * hours, 2)))
     owed_kwh = (over_kwh - np.minimum.accumulate(over_kwh))[len(hours) :]
     return Series(load_kw.edges_s, (load_kw.values - np.diff(owed_kwh) / hours).clip(0, most_kw))
 

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
 
 from config.planning import Planning, Scenario
+from controller.forecasts.history import LOAD
 from model.futures import Future
 from model.investment import Estate
 from model.microgrid import Microgrid
-from model.series import Floats, Series
+from model.series import DAY_S, Floats, Series
 from planner.investment_plan import base_case_buys, buying_only, unconstrained
 
 
@@ -36,14 +40,14 @@ class Problem:
         return replace(self, futures=[replace(each, scenario=change(each.scenario)) for each in self.futures])
 
     def with_load(self, change: Callable[[Series], Series]) -> "Problem":
-        """`change` is given the year's load of each scenario."""
-        futures = []
+        """In each scenario. Its history and its forecast change too, so that a replay knows as much."""
+        futures, forecasts = [], dict(self.microgrid.outside_forecasts)
         for future in self.futures:
-            load_kw = change(future.records.load_kw.cut_to(*self.span_s))
+            load_kw = _changed_by_year(future.records.load_kw, self.span_s, change)
             futures.append(replace(future, records=replace(future.records, load_kw=load_kw)))
-        forecasts = self.microgrid.outside_forecasts.items()  # that of the load no longer fits it
-        kept = {name: series for name, series in forecasts if name in self.microgrid.renewables}
-        return Problem(replace(self.microgrid, outside_forecasts=kept), futures, self.edges_s)
+        if LOAD in forecasts:
+            forecasts[LOAD] = _changed_by_year(forecasts[LOAD], self.span_s, change)
+        return Problem(replace(self.microgrid, outside_forecasts=forecasts), futures, self.edges_s)
 
     def requiring(self, key: str, level: float) -> "Problem":
         requirements = self.planning.requirements.model_copy(update={key: level})
@@ -54,3 +58,15 @@ class Problem:
 
     def base_case(self) -> "Problem":
         return self.buying_only(base_case_buys(self.estate)).with_planning(unconstrained(self.planning))
+
+
+def _changed_by_year(
+    series: Series, span_s: tuple[float, float], change: Callable[[Series], Series]
+) -> Series:
+    """The span and the year on each side are changed apart, so that the span keeps its own energy."""
+    bounds_s = [span_s[0] - 366 * DAY_S, *span_s, span_s[1] + 366 * DAY_S]
+    cuts_s = np.unique(np.clip(bounds_s, series.start_s, series.end_s)).tolist()
+    if not (parts := [change(series.cut_to(*each)) for each in pairwise(cuts_s)]):
+        return series
+    edges_s = np.concatenate([*(part.edges_s[:-1] for part in parts), cuts_s[-1:]])
+    return Series(edges_s, np.concatenate([part.values for part in parts]))
