@@ -112,6 +112,7 @@ def test_a_grid_marks_what_is_infeasible_and_goes_on(tmp_path):
     assert "firm_capacity_share: 0" in summary["rows"][0]["note"]
     assert "lies outside soc_min" in summary["rows"][5]["note"]
     assert csv_rows(tmp_path / "out/study.csv")[0]["npc"] == ""
+    assert summary["conclusion"].endswith("gensets.g.buy.max_total = 1 (infeasible); and 2 more.")
 
 
 @pytest.mark.parametrize(
@@ -150,6 +151,19 @@ def test_users_names_stay_text(tmp_path):
     study("mixes", site, "--replay", "none")
     assert csv_rows(tmp_path / "out/study.csv")[1]["mix"] == f"'{name}"
     assert name not in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_change_that_no_plan_can_meet_is_named_and_keeps_its_fixed_fleets_cost(tmp_path):
+    """The genset's 11 kW carry the load, but not a fifth more: 1 kW is then lost, at 10 a kWh."""
+    keys = {
+        "planning": planning(1, requirements={"max_lost_load_share": 0}),
+        "gensets": {"g": genset(unit_kw=11)},
+    }
+    summary = study("sensitivity", write_site(tmp_path, period=YEAR, load=STEADY, **keys), "--factor", "load")
+    row = summary["rows"][2]
+    assert (row["status"], row["npc"]) == ("infeasible", None)
+    assert (row["fixed_fleet_npc"], row["fixed_fleet_npc_change"]) == pytest.approx((8760 * 21, 1.1))
+    assert "has no result: load up 20% (infeasible)." in summary["conclusion"]
 
 
 def test_sensitivity_prices_the_fixed_fleet_exactly_and_planning_anew_does_no_worse(tmp_path):

@@ -99,15 +99,42 @@ class Trial:
     def days_off(self) -> Bools:
         return days_off_in(self.problem.microgrid.calendar, *self.problem.span_s)
 
-    def run(self, lessons: Sequence[bytes], threads: int) -> tuple[PlanFigures, bytes]:
+    def years(self, threads: int) -> Years:
         problem = self.problem
         cases = cases_of(problem.microgrid, problem.futures, problem.edges_s)
-        years = Years(problem.estate, cases, self.shadow_prices, Solvers(_SOLVERS, threads))
+        return Years(problem.estate, cases, self.shadow_prices, Solvers(_SOLVERS, threads))
+
+    def run(self, lessons: Sequence[bytes], threads: int) -> tuple[PlanFigures, bytes]:
+        years = self.years(threads)
         start = head_start(years, [Lessons.unpacked(each) for each in lessons])
         fixed = _fixed_figures(years, self.fixed) if self.fixed else None
         plan = plan_years(years, Effort(self.gap), start)
         learnt = Lessons.of(plan).packed()
         return _figures(plan, fixed, _replays(plan, self.replaying) if self.replaying else {}), learnt
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPricing:
+    """The task of pricing the fixed fleet alone, for a trial whose requirements no plan meets."""
+
+    trial: Trial
+
+    @property
+    def result_type(self) -> type[FixedFigures]:
+        return FixedFigures
+
+    @property
+    def memory_mb(self) -> float:
+        return self.trial.memory_mb
+
+    @property
+    def days_off(self) -> Bools:
+        return self.trial.days_off
+
+    def run(self, lessons: Sequence[bytes], threads: int) -> tuple[FixedFigures, bytes]:
+        assert self.trial.fixed
+        npc = _fixed_figures(self.trial.years(threads), self.trial.fixed).npc
+        return FixedFigures(npc, meets_requirements=False), b""
 
 
 def _fleet_of(costed: CostedPlan) -> Fleet:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import plotly.graph_objects as go
 
 from adapters.reports.page import GRID_COLOUR
-from adapters.reports.studies.findings import NOTHING_DONE, Chart, Findings, Row, relative
-from adapters.reports.studies.plans import BOUGHT, COSTS, Planned, are_alike, bars_across, plan_cells
+from adapters.reports.studies.findings import NOTHING_DONE, Chart, Findings, Row, left_out_words, relative
+from adapters.reports.studies.plans import BOUGHT, COSTS, Changed, Planned, are_alike, bars_across, plan_cells
 from adapters.reports.words import money, percent
 from model.microgrid import Microgrid
 from planner.studies.trial import PlanFigures
@@ -16,8 +16,12 @@ from planner.studies.trial import PlanFigures
 class Measured:
     kind: str
     words: str
-    answer: Planned
+    changed: Changed
     outlay: float = 0.0  # what the measure itself costs, at the start
+
+    @property
+    def answer(self) -> Planned:
+        return self.changed.answer
 
 
 def best_of_each_kind(base: PlanFigures, measures: list[Measured]) -> list[Measured]:
@@ -42,12 +46,11 @@ def demand_findings(
         savings["fixed_fleet_saving"] = _fixed_saving(plan, each)
         if result and result.replays:
             savings["replayed_saving"] = plan.replays["mpc"].npc - result.replays["mpc"].npc - each.outlay
-        rows.append({"measure": each.kind, "change": each.words} | plan_cells(each.answer) | savings)
+        rows.append({"measure": each.kind, "change": each.words} | each.changed.cells() | savings)
     if plan and (done := [each for each in measures if each.answer.result]):
-        charts, conclusion = (
-            [_chart(plan, done, microgrid.currency)],
-            _conclusion(plan, done, microgrid.currency),
-        )
+        charts = [_chart(plan, done, microgrid.currency)]
+        left_out = left_out_words((each.words, each.answer) for each in measures)
+        conclusion = " ".join([_conclusion(plan, done, microgrid.currency), *left_out])
     headings = (
         {"measure": "Measure", "change": "Change"} | COSTS | {"saving": "Saves", "saving_share": "Share"}
     )
@@ -63,8 +66,8 @@ def _saving(base: PlanFigures, measure: Measured) -> float | None:
 
 
 def _fixed_saving(base: PlanFigures, measure: Measured) -> float | None:
-    plan = measure.answer.result
-    return base.npc - plan.fixed.npc - measure.outlay if plan and plan.fixed else None
+    fixed = measure.changed.fixed
+    return base.npc - fixed.npc - measure.outlay if fixed else None
 
 
 def _conclusion(base: PlanFigures, done: list[Measured], currency: str) -> str:

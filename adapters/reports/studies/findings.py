@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from textwrap import wrap
@@ -17,6 +17,7 @@ from planner.studies.trial import PlanFigures
 Cell = str | float | int | bool | None
 Row = dict[str, Cell]
 NOTHING_DONE = "Nothing can be concluded, since the rows that it would rest on have no result."
+_MOST_NAMED = 3  # in one sentence
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,13 @@ def relative(value: float, base: float) -> float | None:
 
 def status_cells(answer: Answer[Any], remarks: Sequence[str] = ()) -> Row:
     return {"status": answer.status.value, "note": " ".join(filter(None, [answer.note, *remarks]))}
+
+
+def left_out_words(answers: Iterable[tuple[str, Answer[Any]]]) -> list[str]:
+    """A sentence for a conclusion, on those of some named rows that have no result."""
+    names = [f"{name} ({answer.status})" for name, answer in answers if answer.result is None]
+    more = [f"and {len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
+    return [f"This leaves out what has no result: {'; '.join(names[:_MOST_NAMED] + more)}."] * bool(names)
 
 
 def axis_names(names: Sequence[str], width: int = 24) -> list[str]:

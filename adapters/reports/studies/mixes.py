@@ -6,13 +6,22 @@ from math import inf
 import plotly.graph_objects as go
 
 from adapters.reports.page import GRID_COLOUR, INK, label
-from adapters.reports.studies.findings import NOTHING_DONE, Chart, Findings, Row, change, relative
+from adapters.reports.studies.findings import (
+    NOTHING_DONE,
+    Chart,
+    Findings,
+    Row,
+    change,
+    left_out_words,
+    relative,
+)
 from adapters.reports.studies.plans import BOUGHT, COSTS, Planned, are_alike, bars_across, plan_cells
 from adapters.reports.words import money
 from model.investment import present_values
 from planner.costed_plan import Returns
 from planner.studies.mixes import Mix
 from planner.studies.problem import Problem
+from planner.studies.tasks import Status
 from planner.studies.trial import PlanFigures
 
 _MOST_SHOWN = 12
@@ -68,6 +77,10 @@ def mixes_findings(base: Planned, mixes: list[Mixed], problem: Problem) -> Findi
     charts = [_ranking_chart(ranked, base.result, microgrid.currency)] if ranked else []
     sentences = [_conclusion(ranked, base.result, microgrid.currency)] if ranked else []
     sentences += _unformed_words(mixes, ranked[0][1].npc if ranked else inf, microgrid.currency)
+    if sentences:  # an infeasible mix could not have been the best
+        sentences += left_out_words(
+            (each.name, each.answer) for each in mixes if each.answer.status != Status.INFEASIBLE
+        )
     return Findings(
         title="mixes",
         subtitle="The best plan for each combination of what is for sale, beside what is installed",

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import plotly.graph_objects as go
 
 from adapters.reports.page import GRID_COLOUR, INK, LOST_COLOUR, label
-from adapters.reports.studies.findings import NOTHING_DONE, Chart, Findings, Row, change, in_words, relative
+from adapters.reports.studies.findings import (
+    NOTHING_DONE,
+    Chart,
+    Findings,
+    Row,
+    change,
+    in_words,
+    left_out_words,
+    relative,
+)
 from adapters.reports.studies.plans import BOUGHT, COSTS, Planned, fleet_chart, plan_cells
 from model.microgrid import Microgrid
 from planner.requirements import DUMPED, EMISSIONS, LOST, RENEWABLE
@@ -68,8 +77,20 @@ def pareto_findings(
     headings = {"front": "Front", "weights": "Weights", "knee": "Knee"} | COSTS | {"npc_change": "Change"}
     headings |= {name: heading for name, heading, _ in _COLUMNS.values()} | BOUGHT
     subtitle = "Cost against the other objectives, each as it stands in the plan's worst year"
+    if sentences:
+        sentences += left_out_words(_named(fronts, weighed))
     conclusion = " ".join(sentences) or NOTHING_DONE
     return Findings("trade-offs", subtitle, conclusion, rows, headings, charts, plans=plans)
+
+
+def _named(fronts: list[Front], weighed: list[Weighed]) -> list[tuple[str, Planned]]:
+    points = [
+        (f"{front.objective} at {in_words(_COLUMNS[OBJECTIVES[front.objective]][0], level)}", answer)
+        for front in fronts
+        for level, answer in zip(front.levels, front.answers, strict=True)
+        if level is not None
+    ]
+    return points + [(f"the weights {each.words}", each.answer) for each in weighed]
 
 
 def _cells(first: Row, answer: Planned, plain: Planned) -> Row:

@@ -1,6 +1,7 @@
 """What the studies of plans share: a plan's cells, its fleet in words, and the chart of fleets."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import plotly.graph_objects as go
@@ -9,7 +10,7 @@ from adapters.reports.page import group_colours, label
 from adapters.reports.studies.findings import Chart, Row, axis_names, status_cells
 from model.microgrid import Microgrid
 from planner.studies.tasks import Answer
-from planner.studies.trial import PlanFigures
+from planner.studies.trial import FixedFigures, PlanFigures
 
 Planned = Answer[PlanFigures]
 COSTS = {"npc": "Net present cost", "lcoe": "Cost per kWh"}
@@ -20,6 +21,17 @@ OPERATION = {
     "unserved_kwh_per_year": "Lost, kWh a year",
 }
 BOUGHT = {"bought": "Units bought"}
+
+
+@dataclass(frozen=True)
+class Changed:
+    """What comes of a change to the base plan's site."""
+
+    answer: Planned
+    fixed: FixedFigures | None
+
+    def cells(self, remarks: Sequence[str] = ()) -> Row:
+        return plan_cells(self.answer, remarks) | {"fixed_fleet_npc": self.fixed.npc if self.fixed else None}
 
 
 def plan_cells(answer: Planned, remarks: Sequence[str] = ()) -> Row:

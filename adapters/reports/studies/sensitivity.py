@@ -6,8 +6,16 @@ from dataclasses import dataclass
 import plotly.graph_objects as go
 
 from adapters.reports.page import GRID_COLOUR, label
-from adapters.reports.studies.findings import NOTHING_DONE, Chart, Findings, Row, change, relative
-from adapters.reports.studies.plans import BOUGHT, Planned, bars_across, plan_cells
+from adapters.reports.studies.findings import (
+    NOTHING_DONE,
+    Chart,
+    Findings,
+    Row,
+    change,
+    left_out_words,
+    relative,
+)
+from adapters.reports.studies.plans import BOUGHT, Changed, Planned, bars_across, plan_cells
 from adapters.reports.words import money
 from model.microgrid import Microgrid
 from planner.studies.trial import PlanFigures
@@ -18,16 +26,16 @@ _COLOURS = GRID_COLOUR, "#d55e00"
 @dataclass(frozen=True)
 class Swung:
     factor: str
-    words: tuple[str, str]  # for down and for up, as are the answers
-    answers: tuple[Planned, Planned]
+    words: tuple[str, str]  # for down and for up, as are the sides
+    sides: tuple[Changed, Changed]
 
 
-def _fixed_npc(plan: PlanFigures) -> float | None:
-    return plan.fixed.npc if plan.fixed else None
+def _fixed_npc(side: Changed) -> float | None:
+    return side.fixed.npc if side.fixed else None
 
 
-def _npc(plan: PlanFigures) -> float | None:
-    return plan.npc
+def _npc(side: Changed) -> float | None:
+    return side.answer.result.npc if side.answer.result else None
 
 
 def sensitivity_findings(base: Planned, swings: list[Swung], microgrid: Microgrid) -> Findings:
@@ -40,12 +48,12 @@ def sensitivity_findings(base: Planned, swings: list[Swung], microgrid: Microgri
         )
         for swung in swings:
             shares = zip(_shares(swung, plan, _fixed_npc), _shares(swung, plan, _npc), strict=True)
-            for words, answer, (fixed, anew) in zip(swung.words, swung.answers, shares, strict=True):
+            for words, side, (fixed, anew) in zip(swung.words, swung.sides, shares, strict=True):
                 moved: Row = {"factor": swung.factor, "moved": words}
-                cells = plan_cells(answer, _other_lives(answer.result, plan))
+                cells = side.cells(_other_lives(side.answer.result, plan))
                 rows.append(moved | cells | {"fixed_fleet_npc_change": fixed, "npc_change": anew})
-                plans.append(answer.result)
-        if any(plans[1:]):
+                plans.append(side.answer.result)
+        if any(side.fixed for swung in swings for side in swung.sides):
             charts = [
                 _tornado(
                     swings,
@@ -83,28 +91,36 @@ def _other_lives(plan: PlanFigures | None, base: PlanFigures) -> list[str]:
 
 
 def _shares(
-    swung: Swung, base: PlanFigures, cost_of: Callable[[PlanFigures], float | None]
+    swung: Swung, base: PlanFigures, cost_of: Callable[[Changed], float | None]
 ) -> list[float | None]:
-    costs = [cost_of(answer.result) if answer.result else None for answer in swung.answers]
+    costs = map(cost_of, swung.sides)
     return [None if cost is None else relative(cost, base.npc) for cost in costs]
 
 
-def _width(swung: Swung, base: PlanFigures, cost_of: Callable[[PlanFigures], float | None]) -> float:
+def _width(swung: Swung, base: PlanFigures, cost_of: Callable[[Changed], float | None]) -> float:
     shares = [0.0, *filter(None, _shares(swung, base, cost_of))]
     return max(shares) - min(shares)
 
 
 def _conclusion(swings: list[Swung], base: PlanFigures, currency: str) -> str:
-    widest = max(swings, key=lambda swung: _width(swung, base, _npc))
+    named = [
+        (f"{swung.factor} {words}", side.answer)
+        for swung in swings
+        for words, side in zip(swung.words, swung.sides, strict=True)
+    ]
+    cost, left_out = money(base.npc, currency), left_out_words(named)
+    planned = [swung for swung in swings if any(side.answer.result for side in swung.sides)]
+    if not planned:
+        return " ".join([f"The net present cost is {cost}, and no change has a plan.", *left_out])
+    widest = max(planned, key=lambda swung: _width(swung, base, _npc))
     moves = " and ".join(
         f"{change(share)} when it is {words}"
         for words, share in zip(widest.words, _shares(widest, base, _npc), strict=True)
         if share is not None
     )
     gains = [
-        (plan.fixed.npc - plan.npc, f"{swung.factor} {words}")
-        for swung in swings
-        for words, answer in zip(swung.words, swung.answers, strict=True)
+        (plan.fixed.npc - plan.npc, name)
+        for name, answer in named
         if (plan := answer.result) and plan.fixed and plan.fixed.meets_requirements
     ]
     gain, case = max(gains, default=(0.0, ""))
@@ -113,14 +129,14 @@ def _conclusion(swings: list[Swung], base: PlanFigures, currency: str) -> str:
         if gain > 2 * base.gap * abs(base.npc) + 0.005
         else "Where the fixed fleet meets the requirements, planning anew saves nothing beyond the gap."
     )
-    cost = money(base.npc, currency)
-    return f"The net present cost of {cost} hangs most on {widest.factor}: {moves or 'no change'}. {regret}"
+    hangs = f"The net present cost of {cost} hangs most on {widest.factor}: {moves or 'no change'}."
+    return " ".join([hangs, *left_out, regret])
 
 
 def _tornado(
     swings: list[Swung],
     base: PlanFigures,
-    cost_of: Callable[[PlanFigures], float | None],
+    cost_of: Callable[[Changed], float | None],
     heading: str,
     caption: str,
 ) -> Chart:

@@ -4,7 +4,15 @@ import numpy as np
 import plotly.graph_objects as go
 
 from adapters.reports.page import GRID_COLOUR, LOST_COLOUR
-from adapters.reports.studies.findings import NOTHING_DONE, Chart, Findings, Row, relative, status_cells
+from adapters.reports.studies.findings import (
+    NOTHING_DONE,
+    Chart,
+    Findings,
+    Row,
+    left_out_words,
+    relative,
+    status_cells,
+)
 from adapters.reports.studies.plans import bars_across
 from model.microgrid import Microgrid
 from planner.studies.ride_through import Chances, Survival
@@ -34,6 +42,8 @@ def stress_findings(
     done = [(stress, answer.result) for stress, answer in pairs if answer.result]
     charts = _stress_charts(done, microgrid.currency) if done else []
     sentences, tables = [_stress_words(done)] if done else [], {}
+    if done:
+        sentences += left_out_words((f"'{stress.name}'", answer) for stress, answer in pairs)
     if survival.result:
         sentences.append(_survival_words(survival.result, microgrid))
         charts += _survival_charts(survival.result, microgrid)

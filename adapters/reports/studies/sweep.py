@@ -6,7 +6,15 @@ from dataclasses import dataclass
 import plotly.graph_objects as go
 
 from adapters.reports.page import GRID_COLOUR, label
-from adapters.reports.studies.findings import NOTHING_DONE, Cell, Chart, Findings, change, relative
+from adapters.reports.studies.findings import (
+    NOTHING_DONE,
+    Cell,
+    Chart,
+    Findings,
+    change,
+    left_out_words,
+    relative,
+)
 from adapters.reports.studies.plans import (
     BOUGHT,
     COSTS,
@@ -48,7 +56,9 @@ def sweep_findings(points: list[Swept], microgrid: Microgrid) -> Findings:
     return Findings(
         title="sweep",
         subtitle=f"{len(points)} plans over {' and '.join(keys)}",
-        conclusion=_range_words([(_setting(point, keys), plan) for point, plan in done], microgrid.currency),
+        conclusion=_conclusion(
+            [(_setting(point, keys), point.answer) for point in points], microgrid.currency
+        ),
         rows=[point.values | plan_cells(point.answer) for point in points],
         headings={key: key for key in keys} | COSTS | OPERATION | BOUGHT,
         charts=charts,
@@ -69,7 +79,7 @@ def comparison_findings(names: list[str], answers: list[Planned], microgrid: Mic
     return Findings(
         title="comparison",
         subtitle=f"{len(names)} site files, each planned on its own",
-        conclusion=_range_words(done, microgrid.currency),
+        conclusion=_conclusion(list(zip(names, answers, strict=True)), microgrid.currency),
         rows=[
             {
                 "site": name,
@@ -84,9 +94,14 @@ def comparison_findings(names: list[str], answers: list[Planned], microgrid: Mic
     )
 
 
-def _range_words(done: list[tuple[str, PlanFigures]], currency: str) -> str:
+def _conclusion(named: list[tuple[str, Planned]], currency: str) -> str:
+    done = [(name, answer.result) for name, answer in named if answer.result]
     if not done:
         return NOTHING_DONE
+    return " ".join([_range_words(done, currency), *left_out_words(named)])
+
+
+def _range_words(done: list[tuple[str, PlanFigures]], currency: str) -> str:
     (cheap_name, cheapest), *_, (dear_name, dearest) = sorted(done * 2, key=lambda each: each[1].npc)
     least = money(cheapest.npc, currency)
     if len(done) == 1:
@@ -94,7 +109,7 @@ def _range_words(done: list[tuple[str, PlanFigures]], currency: str) -> str:
             f"With {cheap_name}, the net present cost is {least}, and the plan buys {bought_words(cheapest)}."
         )
     if are_alike(cheapest, dearest):
-        return f"It makes no difference beyond the gap: every plan has a net present cost of about {least}."
+        return f"The plans do not differ beyond the gap: each has a net present cost of about {least}."
     share, (first, last) = relative(dearest.npc, cheapest.npc), map(bought_words, (cheapest, dearest))
     fleet = f"both buy {first}" if first == last else f"what is bought goes from {first} to {last}"
     return (

@@ -17,6 +17,7 @@ from planner.studies.demand import clipped, shifted, usual_peak_kw
 from planner.studies.problem import Problem
 from planner.studies.tasks import Job
 from planner.studies.trial import Trial
+from ridethrough.commands.study.changes import run_changes
 from ridethrough.commands.study.common import Options, changed_problem, problem_of, publish, running
 
 _USUAL_SHIFTS, _USUAL_SHARES = [-120.0, -60.0, 60.0, 120.0], [0.1, 0.2]
@@ -59,9 +60,9 @@ def demand(site: Path, request: Request, options: Options) -> None:
 
         def planned(title: str, measures: list[_Measure], problems: list[Problem]) -> list[Measured]:
             trial = replace(base_trial, fixed=base.result.fleet if base.result else None)
-            answers = runner.run(title, [Job(replace(trial, problem=each), [base_job]) for each in problems])
-            pairs = zip(measures, answers, strict=True)
-            return [Measured(each.kind, each.words, answer, each.outlay) for each, answer in pairs]
+            found = run_changes(runner, title, [replace(trial, problem=each) for each in problems], base_job)
+            pairs = zip(measures, found, strict=True)
+            return [Measured(each.kind, each.words, changed, each.outlay) for each, changed in pairs]
 
         if base.result:
             measured = planned("Planning each measure", measures, problems)

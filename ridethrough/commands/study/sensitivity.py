@@ -10,6 +10,7 @@ from planner.studies.problem import Problem
 from planner.studies.tasks import Job
 from planner.studies.trial import Trial
 from ridethrough.commands.study.axes import Axis, as_cell, axes_of
+from ridethrough.commands.study.changes import run_changes
 from ridethrough.commands.study.common import Options, changed_problem, problem_of, publish, running
 
 
@@ -34,10 +35,10 @@ def sensitivity(
                 for factor in factors
                 for side in (factor.low, factor.high)
             ]
-            answers = runner.run("Planning each change", [Job(trial, [base_job]) for trial in trials])
+            sides = run_changes(runner, "Planning each change", trials, base_job)
             swings = [
                 Swung(factor.name, (factor.low.words, factor.high.words), (low, high))
-                for factor, low, high in zip(factors, answers[::2], answers[1::2], strict=True)
+                for factor, low, high in zip(factors, sides[::2], sides[1::2], strict=True)
             ]
     publish(sensitivity_findings(base, swings, data.microgrid), data, notes, runner, options)
 
