@@ -40,12 +40,12 @@ def demand_findings(
     plan, charts, conclusion = base.result, [], NOTHING_DONE
     for each in measures if plan else ():
         assert plan
-        result, saving = each.answer.result, _saving(plan, each)
+        saving = _saving(plan, each)
         savings: Row = {"measure_cost": each.outlay or None, "saving": saving}
         savings["saving_share"] = saving and relative(plan.npc + saving, plan.npc)
         savings["fixed_fleet_saving"] = _fixed_saving(plan, each)
-        if result and result.replays:
-            savings["replayed_saving"] = plan.replays["mpc"].npc - result.replays["mpc"].npc - each.outlay
+        if (replayed := _replayed_saving(plan, each)) is not None:
+            savings["replayed_saving"] = replayed
         rows.append({"measure": each.kind, "change": each.words} | each.changed.cells() | savings)
     if plan and (done := [each for each in measures if each.answer.result]):
         charts = [_chart(plan, done, microgrid.currency)]
@@ -70,6 +70,13 @@ def _fixed_saving(base: PlanFigures, measure: Measured) -> float | None:
     return base.npc - fixed.npc - measure.outlay if fixed else None
 
 
+def _replayed_saving(base: PlanFigures, measure: Measured) -> float | None:
+    plan = measure.answer.result
+    return (
+        base.replays["mpc"].npc - plan.replays["mpc"].npc - measure.outlay if plan and plan.replays else None
+    )
+
+
 def _conclusion(base: PlanFigures, done: list[Measured], currency: str) -> str:
     savers = best_of_each_kind(base, done)
     if not savers:
@@ -79,7 +86,13 @@ def _conclusion(base: PlanFigures, done: list[Measured], currency: str) -> str:
         f"{money(saving, currency)} ({percent(relative(base.npc + saving, base.npc))}) with {words}"
         for words, saving in savings
     )
-    return f"Of a net present cost of {money(base.npc, currency)}, the site saves {listed}."
+    replayed = "; ".join(
+        f"{money(saving, currency)} with {each.words}"
+        for each in savers
+        if (saving := _replayed_saving(base, each)) is not None
+    )
+    achieved = f" Replayed through the controller, it saves {replayed}." * bool(replayed)
+    return f"Of a net present cost of {money(base.npc, currency)}, the site saves {listed}.{achieved}"
 
 
 def _chart(base: PlanFigures, done: list[Measured], currency: str) -> Chart:

@@ -12,6 +12,7 @@ from adapters.reports.studies.findings import (
     Chart,
     Findings,
     change,
+    in_words,
     left_out_words,
     relative,
 )
@@ -33,6 +34,7 @@ from planner.studies.trial import PlanFigures
 
 _MOST_LINES = 8  # that a legend can tell apart
 _MOST_BARS = 30
+_NOTICEABLE_KWH = 0.05
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ def _conclusion(named: list[tuple[str, Planned]], currency: str) -> str:
     done = [(name, answer.result) for name, answer in named if answer.result]
     if not done:
         return NOTHING_DONE
-    return " ".join([_range_words(done, currency), *left_out_words(named)])
+    return " ".join([_range_words(done, currency), *_replay_words(done, currency), *left_out_words(named)])
 
 
 def _range_words(done: list[tuple[str, PlanFigures]], currency: str) -> str:
@@ -116,6 +118,25 @@ def _range_words(done: list[tuple[str, PlanFigures]], currency: str) -> str:
         f"The net present cost runs from {least} with {cheap_name} to {money(dearest.npc, currency)}"
         f"{f' ({change(share)})' if share else ''} with {dear_name}, and {fleet}."
     )
+
+
+def _replay_words(done: list[tuple[str, PlanFigures]], currency: str) -> list[str]:
+    replays = {name: plan.replays["mpc"] for name, plan in done if plan.replays}
+    if not replays:
+        return []
+    cheapest, *_, dearest = sorted([*replays] * 2, key=lambda name: replays[name].npc)
+    least, most = (money(replays[name].npc, currency) for name in (cheapest, dearest))
+    span = f"is {least}" if least == most else f"runs from {least} with {cheapest} to {most} with {dearest}"
+    sentences = [f"Replayed through the controller, the cost {span}."]
+    promising, plan = min(done, key=lambda each: each[1].npc)
+    if replays[promising].npc - replays[cheapest].npc > plan.gap * abs(plan.npc) + 0.005:
+        cost = money(replays[promising].npc, currency)
+        sentences.append(f"So the cheapest plan, with {promising}, is not the cheapest in use, at {cost}.")
+    darkest = max(replays, key=lambda name: replays[name].lost_kwh_per_year)
+    if (lost_kwh := replays[darkest].lost_kwh_per_year) > _NOTICEABLE_KWH:
+        lost = in_words("lost_kwh", lost_kwh)
+        sentences.append(f"The controller loses up to {lost} kWh of critical load a year, with {darkest}.")
+    return sentences
 
 
 def _values(points: list[Swept], key: str) -> list[Cell]:
