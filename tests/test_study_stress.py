@@ -107,3 +107,13 @@ def test_any_days_may_be_the_hardest_and_of_equals_the_last_are(tmp_path, heavy_
         load[heavy_day * 24 : (heavy_day + 2) * 24] = 40
     whole = operation_of(write_site(tmp_path, {"load": load}, grid=grid()))
     assert hardest_span_s(whole, 2)[0] - whole.span_s[0] == first_day * 86400
+
+
+def test_an_island_with_no_tank_is_not_said_to_ride_through_a_stop_in_deliveries(tmp_path):
+    site = write_site(tmp_path, {"load": [10] * 24}, gensets={"g": genset(units=2)})
+    assert study("stress", site, "--policy", "backup", "--longest-hours", 6)["conclusion"] == (
+        "The fleet loses critical load in 1 of 4 cases; the worst is 'no fuel delivery', which leaves g with "
+        "no fuel at all, with 240.0 kWh lost over 24 h. From 95% of 24 starting hours it carries the "
+        "critical load for at least 6 hours if g never ran out of fuel, or less than an hour if no genset "
+        "runs. State a 'tank' for g to find how long the fuel lasts."
+    )

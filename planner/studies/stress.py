@@ -15,6 +15,7 @@ from model.microgrid import CRITICAL, Microgrid, Records
 from model.series import DAY_S, HOUR_S, Bools, Series, spans_of
 from planner.studies.tasks import days_off_in
 
+NO_DELIVERY = "no fuel delivery"
 _NEVER_DAYS = 36500
 _NOTICEABLE_KW = 1e-3
 
@@ -97,6 +98,10 @@ def hardest_span_s(operation: Operation, days: int) -> tuple[float, float]:
     return float(days_s[first]), float(days_s[first + days])
 
 
+def tankless_gensets(microgrid: Microgrid) -> list[str]:
+    return [name for name, genset in microgrid.gensets.items() if genset.units and not genset.tank]
+
+
 def stresses_of(normal: Operation, severity: Severity) -> Iterator[Stress]:
     """Those that the site can suffer. Weather and load turn unforeseen, at the span's start."""
     microgrid, records = normal.microgrid, normal.records
@@ -116,11 +121,9 @@ def stresses_of(normal: Operation, severity: Severity) -> Iterator[Stress]:
             f"failed genset: {name}", f"1 of {genset.units} is out", replace(normal, microgrid=fewer)
         )
     if gensets:
-        tankless = [name for name, genset in gensets.items() if not genset.tank]
+        tankless = tankless_gensets(microgrid)
         words = f"no tank is stated for {', '.join(tankless)}, so there is no fuel for it"
-        yield Stress(
-            "no fuel delivery", words if tankless else "only what is in the tank", _undelivered(normal)
-        )
+        yield Stress(NO_DELIVERY, words if tankless else "only what is in the tank", _undelivered(normal))
     if records.outages.between(*normal.span_s):
         outages = records.outages.stretched(records.outages.scale * severity.outage_scale, microgrid.step_s)
         deeper = replace(normal, records=replace(records, outages=outages))

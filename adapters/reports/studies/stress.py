@@ -16,7 +16,7 @@ from adapters.reports.studies.findings import (
 from adapters.reports.studies.plans import bars_across
 from model.microgrid import Microgrid
 from planner.studies.ride_through import Chances, Survival
-from planner.studies.stress import RunFigures, Stress
+from planner.studies.stress import NO_DELIVERY, RunFigures, Stress, tankless_gensets
 from planner.studies.tasks import Answer
 
 _NOTICEABLE_KWH = 0.05
@@ -41,7 +41,7 @@ def stress_findings(
     pairs = list(zip(stresses, answers, strict=True))
     done = [(stress, answer.result) for stress, answer in pairs if answer.result]
     charts = _stress_charts(done, microgrid.currency) if done else []
-    sentences, tables = [_stress_words(done)] if done else [], {}
+    sentences, tables = [_stress_words(done, microgrid)] if done else [], {}
     if done:
         sentences += left_out_words((f"'{stress.name}'", answer) for stress, answer in pairs)
     if survival.result:
@@ -82,7 +82,7 @@ def _cells(stress: Stress, answer: Answer[RunFigures], normal: RunFigures | None
     return cells | status_cells(answer, [f"{stress.words[0].upper()}{stress.words[1:]}."])
 
 
-def _stress_words(done: list[tuple[Stress, RunFigures]]) -> str:
+def _stress_words(done: list[tuple[Stress, RunFigures]], microgrid: Microgrid) -> str:
     dark = sorted(
         (each for each in done if each[1].critical_lost_kwh > _NOTICEABLE_KWH),
         key=lambda each: -each[1].critical_lost_kwh,
@@ -94,9 +94,11 @@ def _stress_words(done: list[tuple[Stress, RunFigures]]) -> str:
         )
     worst, run = dark[0]
     unstressed = ", even with no stress" * any(stress.name == "normal" for stress, _ in dark)
+    tankless = ", ".join(tankless_gensets(microgrid)) * (worst.name == NO_DELIVERY)
+    unfuelled = f", which leaves {tankless} with no fuel at all" * bool(tankless)
     return (
         f"The fleet loses critical load in {len(dark)} of {len(done)} cases{unstressed}; the worst is "
-        f"'{worst.name}', with {run.critical_lost_kwh:,.1f} kWh lost over {run.dark_hours:,.4g} h."
+        f"'{worst.name}'{unfuelled}, with {run.critical_lost_kwh:,.1f} kWh lost over {run.dark_hours:,.4g} h."
     )
 
 
@@ -134,14 +136,20 @@ def _nearly_sure_hours(chances: Chances) -> str:
 
 
 def _survival_words(survival: Survival, microgrid: Microgrid) -> str:
-    event = "an outage of" if microgrid.has_grid else "a stop in deliveries of"
+    """Fuel that never runs out is no stop in deliveries, which is all the outage that an island can have."""
+    tankless = ", ".join(tankless_gensets(microgrid))
+    event = "rides through an outage of"
+    if not microgrid.has_grid:
+        event = "carries the critical load for" if tankless else "rides through a stop in deliveries of"
     words = (
-        f"From {_NEARLY_SURE:.0%} of {survival.starts:,} starting hours it rides through {event} "
+        f"From {_NEARLY_SURE:.0%} of {survival.starts:,} starting hours it {event} "
         f"{_nearly_sure_hours(survival.whole_fleet)}"
     )
+    if tankless:
+        words += f" if {tankless} never ran out of fuel"
     if survival.without_gensets:
         words += f", or {_nearly_sure_hours(survival.without_gensets)} if no genset runs"
-    return f"{words}."
+    return f"{words}." + f" State a 'tank' for {tankless} to find how long the fuel lasts." * bool(tankless)
 
 
 def _survival_rows(survival: Survival) -> list[Row]:
@@ -160,6 +168,8 @@ def _survival_charts(survival: Survival, microgrid: Microgrid) -> list[Chart]:
     for (name, each), colour in zip(curves.items(), (GRID_COLOUR, "#d55e00"), strict=False):
         figure.add_scatter(x=hours, y=each.overall, name=name, line_color=colour, hovertemplate="%{y:.1%}")
     length = "Hours with no grid and no delivery" if microgrid.has_grid else "Hours with no delivery"
+    if tankless_gensets(microgrid):
+        length = "Hours with no grid" if microgrid.has_grid else "Hours"
     figure.update_layout(
         xaxis_title=length, yaxis={"title": "Chance", "tickformat": ".0%", "range": [0, 1.02]}
     )

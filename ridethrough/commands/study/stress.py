@@ -11,7 +11,7 @@ from adapters.sites.site_data import read_site
 from config import usage
 from model.series import DAY_S
 from planner.studies.ride_through import RideThrough
-from planner.studies.stress import Operation, Severity, hardest_span_s, stresses_of
+from planner.studies.stress import Operation, Severity, hardest_span_s, stresses_of, tankless_gensets
 from planner.studies.tasks import Job
 from ridethrough.commands.study.common import Options, publish, running
 
@@ -53,7 +53,7 @@ def stress(site: Path, request: Request, severity: Severity, options: Options) -
     jobs: list[Job[Any]] = [Job(RideThrough(whole, request.longest_hours))]  # the longest goes first
     with running(options, notes) as runner:
         survival, *answers = runner.run("Simulating", jobs + [Job(each.operation) for each in stresses])
-    tankless = [name for name, genset in microgrid.gensets.items() if genset.units and not genset.tank]
+    tankless = tankless_gensets(microgrid)
     caveats = [
         f"With no 'tank' stated, {name} never runs dry in the chance of riding through." for name in tankless
     ]
