@@ -7,8 +7,10 @@ from plans import STEADY, YEAR, planning
 from sites import genset, write_site
 
 from adapters.reports.studies.demand import Measured, demand_findings
+from adapters.reports.studies.pareto import Front, pareto_findings
 from adapters.reports.studies.plans import Changed
 from adapters.reports.studies.sweep import comparison_findings
+from planner.requirements import EMISSIONS, LOST
 from planner.studies.tasks import Answer, Status
 from planner.studies.trial import ReplayFigures, Trial
 from ridethrough.commands.study.common import changed_problem
@@ -55,3 +57,18 @@ def test_demand_gives_the_replayed_saving_and_names_a_measure_with_no_result(pro
     assert findings.conclusion.endswith(
         "it saves 10.00 EUR with a later day. This leaves out what has no result: an earlier day (failed)."
     )
+
+
+@pytest.mark.parametrize(
+    ("lost_share", "shed_kwh", "ending"),
+    [
+        (0.0, 0.0, "the front has no knee."),
+        (0.5, 0.0, "The last point serves less than the plain plan: it takes lost load from 0.0% to 50.0%."),
+        (0.0, 900.0, "it takes shed load from 0 to 900 kWh a year."),
+    ],
+)
+def test_a_front_says_when_its_limit_is_met_by_serving_less(problem, plan, lost_share, shed_kwh, ending):
+    levels = plan.worst_levels | {EMISSIONS: 10.0, LOST: lost_share}
+    year = replace(plan.mean_year, shed_kwh={"pumps": shed_kwh})
+    front = Front("emissions", [10.0], [answer(plan, npc=2 * plan.npc, worst_levels=levels, mean_year=year)])
+    assert pareto_findings(answer(plan), [front], [], problem.microgrid).conclusion.endswith(ending)

@@ -27,6 +27,7 @@ _COLUMNS = {  # each one's name, heading, and place in a sentence
     DUMPED: ("worst_dumped_kwh_per_year", "Dumped, kWh", "dumped energy from {} to {} kWh"),
     RENEWABLE: ("worst_renewable_share", "Renewable share", "the renewable share from {} to {}"),
 }
+_NOTICEABLE_SHARE = 1e-4  # of the load
 _MEANS = ("renewable_share", "emissions_kg_per_year", "unserved_kwh_per_year", "dumped_kwh_per_year")
 
 
@@ -63,6 +64,8 @@ def pareto_findings(
             plans.append(answer.result)
         if plain.result:
             sentences.append(_front_words(front, done, knee))
+            sentences += _unserved_words("The knee", plain.result, knee) if knee else []
+            sentences += _unserved_words("The last point", plain.result, done[-1])
         if len(done) > 1:
             names = [_level(key, plan) for plan in done]
             charts += [_front_chart(key, done, knee, weighed, microgrid.currency)]
@@ -72,6 +75,7 @@ def pareto_findings(
         plans.append(each.answer.result)
         if plain.result and each.answer.result:
             sentences.append(_weighed_words(each.words, each.answer.result, plain.result))
+            sentences += _unserved_words("That plan", plain.result, each.answer.result)
     if plain.result and any(each.answer.result for each in weighed):
         charts.append(_objectives_chart([Weighed("plain plan", plain), *weighed]))
     headings = {"front": "Front", "weights": "Weights", "knee": "Knee"} | COSTS | {"npc_change": "Change"}
@@ -97,11 +101,32 @@ def _cells(first: Row, answer: Planned, plain: Planned) -> Row:
     plan, cheapest = answer.result, plain.result
     if not (plan and cheapest):
         return first | plan_cells(answer)
-    loses_more = plan.worst_levels[LOST] > cheapest.worst_levels[LOST] + 1e-4
-    cells = plan_cells(answer, ["It loses more critical load than the plain plan."] * loses_more)
+    remarks = ["It loses more critical load than the plain plan."] * _loses_more(cheapest, plan)
+    remarks += ["It sheds more load than the plain plan."] * _sheds_more(cheapest, plan)
+    cells = plan_cells(answer, remarks)
     worst: Row = {name: plan.worst_levels[key] for key, (name, _, _) in _COLUMNS.items()}
     costs = {name: cells[name] for name in COSTS} | {"npc_change": relative(plan.npc, cheapest.npc)}
     return first | costs | worst | {name: cell for name, cell in cells.items() if name not in _MEANS}
+
+
+def _loses_more(plain: PlanFigures, plan: PlanFigures) -> bool:
+    return plan.worst_levels[LOST] > plain.worst_levels[LOST] + _NOTICEABLE_SHARE
+
+
+def _shed_kwh(plan: PlanFigures) -> float:
+    return sum(plan.mean_year.shed_kwh.values(), 0.0)
+
+
+def _sheds_more(plain: PlanFigures, plan: PlanFigures) -> bool:
+    return _shed_kwh(plan) > _shed_kwh(plain) + _NOTICEABLE_SHARE * plain.mean_year.load_kwh
+
+
+def _unserved_words(subject: str, plain: PlanFigures, plan: PlanFigures) -> list[str]:
+    """Serving less is one way to meet a limit, and the cost alone does not show it."""
+    before, after = (in_words("shed_kwh", _shed_kwh(each)) for each in (plain, plan))
+    moves = [_move(LOST, plain, plan)] * _loses_more(plain, plan)
+    moves += [f"shed load from {before} to {after} kWh a year"] * _sheds_more(plain, plan)
+    return [f"{subject} serves less than the plain plan: it takes {' and '.join(moves)}."] * bool(moves)
 
 
 def _level(key: str, plan: PlanFigures) -> str:
