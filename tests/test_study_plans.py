@@ -127,6 +127,8 @@ def test_a_grid_marks_what_is_infeasible_and_goes_on(tmp_path):
         ),
         (["sweep", "--vary", f"{FUEL}=0:1000000000:0.001"], "the limit is 500"),
         (["sweep", "--vary", f"{FUEL}=1,1.0"], "listed twice"),
+        (["sweep", "--vary", "currency=EUR,USD"], "converts no price"),
+        (["sensitivity", "--vary", "currency=EUR,USD"], "converts no price"),
         (["sweep", "--vary", FUEL], "give a key and its values"),
         (["sweep", "--vary", f"{FUEL}=1", "--vary", "gensets.g=null"], "already varied"),
         (["sensitivity", "--factor", "fuel-price"], "Did you mean 'fuel price'"),
@@ -271,6 +273,14 @@ def test_a_mix_that_leaves_something_out_takes_the_smaller_ones_figures_under_ea
     for policy in ("mpc", "backup", "time_of_use", "load_following", "cycle_charging"):
         assert larger[f"npc_{policy}"] == best[f"npc_{policy}"] == pytest.approx(8760 * 4 * (2.5 + 2.5))
     assert best["npc"] == pytest.approx(8760 * 4 * 3)
+
+
+def test_each_saved_plan_starts_on_its_own_rows_date(tmp_path):
+    site = write_site(tmp_path, period=YEAR, load=STEADY, planning=planning(1), grid=grid())
+    days = ["2030-01-01", "2031-07-01"]
+    rows = study("sweep", site, "--vary", f"planning.start_date={','.join(days)}")["rows"]
+    plans = [read_plan(tmp_path / "out" / row["plan_file"], read_site(site)) for row in rows]
+    assert [str(plan.start_date) for plan in plans] == days
 
 
 def test_compare_plans_each_site(tmp_path):

@@ -17,10 +17,10 @@ _LAST_COLUMNS = ("plan_file", "status", "note")
 
 
 def write_study(
-    out: Path, findings: Findings, microgrid: Microgrid, start_date: date, notes: list[str]
+    out: Path, findings: Findings, microgrid: Microgrid, today: date, notes: list[str]
 ) -> dict[str, Any]:
     """Returns the fields of `study.json`."""
-    findings = replace(findings, rows=_aligned(_with_plan_files(out, findings, start_date)))
+    findings = replace(findings, rows=_aligned(_with_plan_files(out, findings, today)))
     fields = {
         "format": STUDY_FORMAT,
         "study": findings.title,
@@ -38,7 +38,7 @@ def write_study(
     return fields
 
 
-def _with_plan_files(out: Path, findings: Findings, start_date: date) -> list[Row]:
+def _with_plan_files(out: Path, findings: Findings, today: date) -> list[Row]:
     if not findings.plans:
         return findings.rows
     prepare_folder(out / "plans")
@@ -48,16 +48,16 @@ def _with_plan_files(out: Path, findings: Findings, start_date: date) -> list[Ro
     for number, (row, plan) in enumerate(zip(findings.rows, findings.plans, strict=True), 1):
         name = f"plans/row-{number}.json"
         if plan:
-            write_text(out / name, as_json(_plan_fields(plan, start_date)))
+            write_text(out / name, as_json(_plan_fields(plan, today)))
         rows.append(row | {"plan_file": name if plan else None})
     return rows
 
 
-def _plan_fields(plan: PlanFigures, start_date: date) -> dict[str, Any]:
+def _plan_fields(plan: PlanFigures, today: date) -> dict[str, Any]:
     """As much of a `plan.json` as `--plan` reads."""
     return {
         "format": PLAN_FORMAT,
-        "start_date": start_date.isoformat(),
+        "start_date": (plan.start_date or today).isoformat(),
         "npc": plan.npc,
         "lower_bound": plan.lower_bound,
         "lcoe": plan.lcoe,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
 from config.assets import INVERTER
 from model.investment import Purchase
@@ -54,6 +55,7 @@ class PlanFigures:
     lcoe: float | None
     break_even_km: float | None
     fleet: Fleet
+    start_date: date | None  # where its site states one
     first_units: dict[str, int]
     last_units: dict[str, int]
     last_kw: dict[str, float]
@@ -188,6 +190,7 @@ def _figures(
         lcoe=costed.lcoe,
         break_even_km=costed.break_even_km,
         fleet=_fleet_of(costed),
+        start_date=costed.estate.planning.start_date,
         first_units=costed.years[0].fleet,
         last_units=costed.years[-1].fleet,
         last_kw={name: costed.years[-1].fleet[name] * group.unit_kw for name, group in groups.items()},

@@ -50,6 +50,11 @@ def _axis(text: str, most_values: int) -> Axis:
         raise InputError(
             f"--vary {text}: give a key and its values, such as planning.discount_rate=0.05,0.1."
         )
+    if key == "currency":
+        raise InputError(
+            "--vary currency: it only names the money and converts no price, so the rows could not be "
+            "compared. Vary the prices instead."
+        )
     if found := _RANGE.fullmatch(listed):
         return Axis(key, _range(key, most_values, *map(Decimal, found.groups())))
     try:

@@ -91,10 +91,9 @@ def publish(
     use: usage.Use | None = None,
 ) -> None:
     """Exits with 1 if it was interrupted, or if every row failed."""
-    planning, microgrid = data.file.site.planning, data.microgrid
-    start_date = (planning and planning.start_date) or datetime.now(microgrid.calendar.zone).date()
+    today = datetime.now(data.microgrid.calendar.zone).date()
     terminal.note(usage.unused_notes(data.file.site, use or options.use()) + findings.warnings)
-    fields = write_study(options.out, findings, microgrid, start_date, notes + findings.warnings)
+    fields = write_study(options.out, findings, data.microgrid, today, notes + findings.warnings)
     remarks = [
         f"Row {number} is {row['status']}. {row['note']}"
         for number, row in enumerate(findings.rows, 1)
