@@ -9,7 +9,7 @@ from sites import genset, write_site
 from adapters.reports.studies.demand import Measured, demand_findings
 from adapters.reports.studies.pareto import Front, pareto_findings
 from adapters.reports.studies.plans import Changed
-from adapters.reports.studies.sweep import comparison_findings
+from adapters.reports.studies.sweep import basis_notes, comparison_findings
 from planner.requirements import EMISSIONS, LOST
 from planner.studies.tasks import Answer, Status
 from planner.studies.trial import ReplayFigures, Trial
@@ -38,7 +38,7 @@ def replayed(plan, npc, replayed_npc, lost_kwh=0.0):
 def test_a_comparison_says_when_the_replay_turns_the_order_round(problem, plan):
     def conclusion(first):
         return comparison_findings(
-            ["a", "b"], [first, replayed(plan, 200, 250)], problem.microgrid
+            ["a", "b"], [first, replayed(plan, 200, 250)], problem.microgrid, []
         ).conclusion
 
     assert conclusion(replayed(plan, 100, 110)).endswith("from 110.00 EUR with a to 250.00 EUR with b.")
@@ -72,3 +72,11 @@ def test_a_front_says_when_its_limit_is_met_by_serving_less(problem, plan, lost_
     year = replace(plan.mean_year, shed_kwh={"pumps": shed_kwh})
     front = Front("emissions", [10.0], [answer(plan, npc=2 * plan.npc, worst_levels=levels, mean_year=year)])
     assert pareto_findings(answer(plan), [front], [], problem.microgrid).conclusion.endswith(ending)
+
+
+@pytest.mark.parametrize(("key", "value"), [("years", 9), ("discount_rate", 0.1), ("money", "real")])
+def test_costs_on_another_basis_are_noted(problem, key, value):
+    usual = problem.planning
+    (note,) = basis_notes([usual, usual.model_copy(update={key: value})])
+    assert f"differ in planning.{key} ({getattr(usual, key)}, {value}), so" in note
+    assert basis_notes([usual, usual.model_copy(update={"load_growth": 0.1})]) == []

@@ -285,11 +285,14 @@ def test_each_saved_plan_starts_on_its_own_rows_date(tmp_path):
 
 def test_compare_plans_each_site(tmp_path):
     sites = [
-        write_site(tmp_path / name, period=YEAR, load=STEADY, planning=planning(1), grid=grid(price))
-        for name, price in (("a", 0.2), ("b", 0.3))
+        write_site(
+            tmp_path / name, period=YEAR, load=STEADY, planning=planning(1, money=money), grid=grid(price)
+        )
+        for name, price, money in (("a", 0.2, "nominal"), ("b", 0.3, "real"))
     ]
-    rows = study("compare", *sites)["rows"]
-    assert [(row["site"], row["npc_change"]) for row in rows] == [
+    summary = study("compare", *sites)
+    assert "differ in planning.money (nominal, real)" in summary["notes"][-1]
+    assert [(row["site"], row["npc_change"]) for row in summary["rows"]] == [
         (str(sites[0]), 0),
         (str(sites[1]), pytest.approx(0.5)),
     ]

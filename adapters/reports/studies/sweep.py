@@ -29,11 +29,13 @@ from adapters.reports.studies.plans import (
     plan_cells,
 )
 from adapters.reports.words import money
+from config.planning import Planning
 from model.microgrid import Microgrid
 from planner.studies.trial import PlanFigures
 
 _MOST_LINES = 8  # that a legend can tell apart
 _MOST_BARS = 30
+_BASIS_KEYS = ("years", "discount_rate", "money")
 _NOTICEABLE_KWH = 0.05
 
 
@@ -43,7 +45,18 @@ class Swept:
     answer: Planned
 
 
-def sweep_findings(points: list[Swept], microgrid: Microgrid) -> Findings:
+def basis_notes(plannings: Sequence[Planning]) -> list[str]:
+    """Where the rows' costs are not sums over the same years, in the same money."""
+    values = {key: dict.fromkeys(str(getattr(each, key)) for each in plannings) for key in _BASIS_KEYS}
+    differing = [f"planning.{key} ({', '.join(found)})" for key, found in values.items() if len(found) > 1]
+    note = (
+        f"The rows differ in {' and '.join(differing)}, so their net present costs are not on one basis: "
+        "a lower one need not be a cheaper supply."
+    )
+    return [note] * bool(differing)
+
+
+def sweep_findings(points: list[Swept], microgrid: Microgrid, notes: list[str]) -> Findings:
     keys = list(points[0].values)
     done = [(point, plan) for point in points if (plan := point.answer.result)]
     charts = []
@@ -64,11 +77,14 @@ def sweep_findings(points: list[Swept], microgrid: Microgrid) -> Findings:
         rows=[point.values | plan_cells(point.answer) for point in points],
         headings={key: key for key in keys} | COSTS | OPERATION | BOUGHT,
         charts=charts,
+        notes=notes,
         plans=[point.answer.result for point in points],
     )
 
 
-def comparison_findings(names: list[str], answers: list[Planned], microgrid: Microgrid) -> Findings:
+def comparison_findings(
+    names: list[str], answers: list[Planned], microgrid: Microgrid, notes: list[str]
+) -> Findings:
     done = [(name, answer.result) for name, answer in zip(names, answers, strict=True) if answer.result]
     first, charts = answers[0].result, []
     if done:
@@ -92,6 +108,7 @@ def comparison_findings(names: list[str], answers: list[Planned], microgrid: Mic
         ],
         headings={"site": "Site"} | COSTS | {"npc_change": "Against the first"} | OPERATION | BOUGHT,
         charts=charts,
+        notes=notes,
         plans=[answer.result for answer in answers],
     )
 

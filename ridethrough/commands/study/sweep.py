@@ -5,14 +5,14 @@ from math import prod
 from pathlib import Path
 
 from adapters.reports.studies.plans import Planned
-from adapters.reports.studies.sweep import Swept, comparison_findings, sweep_findings
+from adapters.reports.studies.sweep import Swept, basis_notes, comparison_findings, sweep_findings
 from adapters.sites.site_data import SiteData, read_site
 from config import usage
 from config.errors import InputError
 from config.loader import load_site
 from planner.studies.grid import Point, grid_jobs
 from planner.studies.tasks import Answer, Job, Status
-from planner.studies.trial import PlanFigures, Trial
+from planner.studies.trial import Trial
 from ridethrough import terminal
 from ridethrough.commands.study.axes import as_cell, axes_of
 from ridethrough.commands.study.common import Options, problem_of, publish, running
@@ -39,29 +39,31 @@ def sweep(site: Path, varied: list[str], options: Options) -> None:
         Swept({key: as_cell(value) for key, value in changes.items()}, answers[point])
         for point, changes in points.items()
     ]
-    publish(sweep_findings(swept, data.microgrid), data, notes, runner, options)
+    caveats = basis_notes([trial.problem.planning for trial in trials.values()])
+    publish(sweep_findings(swept, data.microgrid, caveats), data, notes, runner, options)
 
 
 def compare(sites: list[Path], options: Options) -> None:
     options.check_size(len(sites), "Give fewer sites")
-    first, jobs, notes = read_site(sites[0]), list[Job[PlanFigures]](), list[str]()
+    first, trials, notes = read_site(sites[0]), list[Trial](), list[str]()
     for site in sites:
         data = read_site(site)
         if (currency := data.microgrid.currency) != first.microgrid.currency:
             fix = f"{sites[0]} is in {first.microgrid.currency}, and this in {currency}. Use one currency."
             raise data.file.error(["currency"], fix)
         problem, own_notes = problem_of(data)
-        jobs.append(Job(Trial(problem, options.gap, replaying=options.replaying)))
+        trials.append(Trial(problem, options.gap, replaying=options.replaying))
         notes += [note for note in own_notes if note not in notes]
         if site != sites[0]:
             terminal.note(
                 usage.unused_notes(data.file.site, options.use()._replace(words=f"the plan for {site}"))
             )
     with running(options, notes) as runner:
-        answers = runner.run("Planning", jobs)
+        answers = runner.run("Planning", [Job(trial) for trial in trials])
     names = [site.stem for site in sites]
     names = names if len(set(names)) == len(names) else list(map(str, sites))
-    publish(comparison_findings(names, answers, first.microgrid), first, notes, runner, options)
+    caveats = basis_notes([trial.problem.planning for trial in trials])
+    publish(comparison_findings(names, answers, first.microgrid, caveats), first, notes, runner, options)
 
 
 def _clashes(site: Path, points: dict[Point, Changes]) -> dict[Point, Planned]:
