@@ -22,6 +22,7 @@ from planner.requirements import DUMPED
 from planner.studies.demand import clipped, shifted
 from planner.studies.problem import Problem
 from planner.years import Years
+from ridethrough.commands.study.axes import axes_of
 from ridethrough.commands.study.common import changed_problem
 from ridethrough.commands.study.demand import Request, _measures
 
@@ -143,6 +144,20 @@ def test_bad_input_is_refused_before_any_work(tmp_path, words, message):
     with pytest.raises(InputError, match=message):
         study(words[0], village(tmp_path), *words[1:])
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0:10:4", [0, 4, 8, 10]),
+        ("0.1:0.3:0.1", [0.1, 0.2, 0.3]),
+        ("3:0.5:-1", [3, 2, 1, 0.5]),
+        ("1:2:5", [1, 2]),
+        ("2:2:1", [2]),
+    ],
+)
+def test_a_range_has_both_its_ends(text, values):
+    assert axes_of([f"{FUEL}={text}"], len(values))[0].values == values
 
 
 def test_users_names_stay_text(tmp_path):

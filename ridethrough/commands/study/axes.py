@@ -1,6 +1,7 @@
 """Reading `--vary KEY=A,B,C`."""
 
 import json
+import math
 import re
 from dataclasses import dataclass
 from decimal import Decimal
@@ -75,10 +76,10 @@ def _range(key: str, most_values: int, first: Decimal, last: Decimal, step: Deci
         raise InputError(
             f"--vary {key}: steps of {step} do not lead from {first} to {last}. Write FROM:TO:STEP."
         )
-    if (count := int((last - first) / step) + 1) > most_values:
+    if (count := math.ceil((last - first) / step) + 1) > most_values:
         fix = "Take longer steps, or raise --max-plans."
         raise InputError(
             f"--vary {key}: that is {count:,} values, and the limit is {most_values:,} plans. {fix}"
         )
-    kind = float if first % 1 or step % 1 else int
-    return [kind(first + at * step) for at in range(count)]
+    kind = float if first % 1 or last % 1 or step % 1 else int
+    return [*(kind(first + at * step) for at in range(count - 1)), kind(last)]  # the last step may be shorter
