@@ -49,6 +49,10 @@ class _Measure:
 
 
 def demand(site: Path, request: Request, options: Options) -> None:
+    if not math.isfinite(request.starter_cost):
+        raise InputError(
+            f"--starter-cost {request.starter_cost}: give a finite amount, or leave the flag out."
+        )
     data = read_site(site)
     problem, notes = problem_of(data)
     measures, remarks = _measures(data, problem, request)

@@ -17,6 +17,7 @@ from ridethrough.commands.study.common import Options, problem_of, publish, runn
 from ridethrough.commands.study.runner import Runner
 
 _FAR_GAP = 0.01  # the far plan only marks where a front ends
+_USUAL_POINTS = 6  # what the command line gives when --points is left out
 PlanJob = Job[PlanFigures]
 
 
@@ -75,6 +76,10 @@ def pareto(site: Path, request: Request, options: Options) -> None:
     weightings = list(map(_weights, request.weights))
     objectives = list(dict.fromkeys(request.objectives or ["emissions"] * (not weightings)))
     _check_last_level(request.last_level, objectives)
+    if not objectives and request.points != _USUAL_POINTS:
+        raise InputError(
+            "--points is for a front, and --weights alone makes none. Add an --objective, or leave it out."
+        )
     options.check_size(1 + len(objectives) * (request.points - 1) + len(weightings), "Ask for fewer points")
     data = read_site(site)
     problem, notes = problem_of(data)
