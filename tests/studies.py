@@ -72,5 +72,5 @@ def study(verb, site, *arguments):
 
 
 def csv_rows(path):
-    with path.open(newline="") as file:
+    with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))

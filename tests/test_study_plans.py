@@ -1,6 +1,7 @@
 """The studies that plan: each row against a plan made alone, or against what must hold."""
 
 import json
+from codecs import BOM_UTF8
 from functools import partial
 from itertools import pairwise, permutations
 
@@ -164,12 +165,16 @@ def test_a_range_has_both_its_ends(text, values):
     assert axes_of([f"{FUEL}={text}"], len(values))[0].values == values
 
 
-def test_users_names_stay_text(tmp_path):
-    name = "=<b>x</b>"
+def test_users_names_stay_text_and_no_table_of_another_study_stays(tmp_path):
+    name = "=<b>é</b>"
     site = write_site(
         tmp_path, period=YEAR, load=STEADY, planning=planning(1), gensets={name: genset(**for_sale(9, 1))}
     )
+    (tmp_path / "out").mkdir()
+    (stale := tmp_path / "out/ride-through.csv").touch()
     study("mixes", site, "--replay", "none")
+    assert not stale.exists()
+    assert (tmp_path / "out/study.csv").read_bytes().startswith(BOM_UTF8)
     assert csv_rows(tmp_path / "out/study.csv")[1]["mix"] == f"'{name}"
     assert name not in (tmp_path / "out/report.html").read_text()
 

@@ -16,6 +16,7 @@ from planner.studies.trial import PlanFigures
 
 Cell = str | float | int | bool | None
 Row = dict[str, Cell]
+RIDE_THROUGH_FILE = "ride-through.csv"
 NOTHING_DONE = "Nothing can be concluded, since the rows that it would rest on have no result."
 _MOST_NAMED = 3  # in one sentence
 

@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 from adapters.reports.page import GRID_COLOUR, LOST_COLOUR
 from adapters.reports.studies.findings import (
     NOTHING_DONE,
+    RIDE_THROUGH_FILE,
     Chart,
     Findings,
     Row,
@@ -47,7 +48,7 @@ def stress_findings(
     if survival.result:
         sentences.append(_survival_words(survival.result, microgrid))
         charts += _survival_charts(survival.result, microgrid)
-        tables["ride-through.csv"] = _survival_rows(survival.result)
+        tables[RIDE_THROUGH_FILE] = _survival_rows(survival.result)
     days = " to ".join(f"{microgrid.calendar.moment(each):%Y-%m-%d}" for each in (start_s, end_s))
     return Findings(
         title="stress",
