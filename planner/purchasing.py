@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from config.fields import in_year
 from model.investment import Capacity, Estate
 from model.microgrid import CRITICAL
+from model.series import Floats
 from planner.cases import Case
 
 _MOST_GENSETS = 200  # stands in for `max_total` where a yes-or-no needs one
@@ -132,3 +133,20 @@ def _critical_kw(cases: list[Case], measure: Any) -> list[float]:
 
 
 FAMILIES = (units_in_service, capacities, budgets, areas, one_product_of_each, autonomy, firm_capacity)
+
+
+def meets_fleet_requirements(estate: Estate, cases: list[Case], bought: Floats) -> bool:
+    """Those on the equipment itself, which pricing its years does not show."""
+    model = pyo.ConcreteModel()
+    for family in (units_in_service, capacities, autonomy, firm_capacity):
+        family(model, estate, cases)
+    model.ease.fix(0)
+    for year, fleet, sizes in zip(model.years, estate.fleets(bought), estate.capacities(bought), strict=True):
+        for name, units in zip(estate.assets, fleet, strict=True):
+            model.fleet[name, year].fix(units)
+            if hasattr(model, "present") and name in estate.microgrid.gensets:
+                model.present[name, year].fix(float(units > 0))
+        for capacity, size in zip(estate.sources, sizes, strict=True):
+            model.capacity[label(capacity), year].fix(size)
+    rows = [row for name in ("lasting", "firm") for row in getattr(model, name, {}).values()]
+    return all(row.slack() >= -1e-6 for row in rows)

@@ -137,7 +137,7 @@ def test_a_grid_marks_what_is_infeasible_and_goes_on(tmp_path):
         (["sensitivity", "--vary", "planning.years=1,3"], "cannot be held fixed"),
         (["pareto", "--weights", "cost=1,emisions=1"], "Did you mean 'emissions'"),
         (["pareto", "--weights", "emissions=1"], "no weight on cost"),
-        (["pareto", "--weights", "equal", "--points", "3"], "--points is for a front"),
+        (["pareto", "--weights", "equal", "--points", "6"], "--points is for a front"),
         (["pareto", "--to", "inf"], "--to inf: give kg"),
         (["demand", "--starter-cost", "inf"], "--starter-cost inf: give a finite"),
         (["sweep", "--vary", f"{FUEL}=1,.nan"], "=nan: .*finite"),
@@ -405,3 +405,10 @@ def test_the_loads_forecast_and_history_change_with_it(tmp_path, change, day_kw)
     forecast_kw = changed.microgrid.outside_forecasts["load"].mean_over(edges_s)
     assert np.isnan(forecast_kw).sum() == 1
     assert np.nan_to_num(forecast_kw) == pytest.approx(day_kw * 5)
+
+
+@pytest.mark.parametrize("requirement", [{"autonomy_hours": 3}, {"firm_capacity_share": 1}])
+def test_a_fixed_fleet_is_held_to_the_requirements_on_equipment(tmp_path, requirement):
+    site = village(tmp_path, {"requirements": requirement})
+    rows = study("sensitivity", site, "--factor", "load", "--swing", "0.5")["rows"]
+    assert ["fleet misses a requirement" in row["note"] for row in rows] == [False, False, True]

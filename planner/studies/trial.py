@@ -14,6 +14,7 @@ from planner.costed_plan import CashFlow, CostedPlan
 from planner.investment_plan import InvestmentPlan, costed_plan, plan_years
 from planner.lessons import Lessons, head_start
 from planner.limits import binding_limits
+from planner.purchasing import meets_fleet_requirements
 from planner.replay import Extent, replay, stretches_of
 from planner.requirements import DUMPED, YEARLY
 from planner.search import Effort
@@ -147,7 +148,8 @@ def _fixed_figures(years: Years, fleet: Fleet) -> FixedFigures:
     estate = years.estate.with_lives(fleet.lives_by_use)
     bought = estate.table(fleet.purchases)
     misses = any(each.miss for each in years.price(estate.capacities(bought), in_full=True))
-    return FixedFigures(costed_plan(estate, years, bought).npc, not misses)
+    is_met = not misses and meets_fleet_requirements(estate, years.cases, bought)
+    return FixedFigures(costed_plan(estate, years, bought).npc, is_met)
 
 
 def _replays(plan: InvestmentPlan, replaying: Replaying) -> dict[str, ReplayFigures]:
