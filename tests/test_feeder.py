@@ -183,7 +183,7 @@ def test_the_study_samples_a_long_period_and_writes_its_rows(tmp_path, capsys):
     )
     siting.siting(site, tmp_path / "out", request, json=True)
     result = json.loads(capsys.readouterr().out)
-    rows = list(csv.DictReader((tmp_path / "out/study.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "out/study.csv").read_text("utf-8-sig").splitlines()))
     assert (len(rows), rows[0]["roof_bus"]) == (3, result["best"]["buses"]["roof"])
     assert result["sampled_days"] and result["best"]["cost"] < result["present"]["cost"]
     assert float(rows[0]["cost"]) == pytest.approx(result["best"]["cost"], rel=0.06)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from adapters.outputs.spreadsheets import as_csv, six_decimals
+from adapters.outputs.spreadsheets import UTF8_MARK, as_csv, six_decimals
 from model.microgrid import Microgrid
 from model.network.check import BEYOND_LIMITS, Loading
 from model.network.feeder import Wires
@@ -111,7 +111,7 @@ def siting_fields(microgrid: Microgrid, siting: Siting, wires: Wires, notes: lis
 def siting_csv(siting: Siting, wires: Wires) -> str:
     rows = [_trial_fields(trial, wires) for trial in siting.trials]
     header = [*(f"{name}_bus" for name in rows[0]["buses"]), *list(rows[0])[1:]]
-    return _csv([header, *([*row.pop("buses").values(), *row.values()] for row in rows)])
+    return UTF8_MARK + _csv([header, *([*row.pop("buses").values(), *row.values()] for row in rows)])
 
 
 def _trial_fields(trial: Trial, wires: Wires) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 Table = Sequence[Sequence[Any]]  # its first row is the header
+UTF8_MARK = "\N{BYTE ORDER MARK}"  # without it, Excel garbles users' names
 
 
 def as_cell(text: str) -> str:
@@ -31,8 +32,8 @@ def write_tables(folder: Path, stem: str, tables: dict[str, Table]) -> None:
     (sheets := folder / f"{stem}-tables").mkdir(exist_ok=True)
     for stale in {"replay", "blackouts", "policies"} - tables.keys():  # from an earlier run with other flags
         (sheets / f"{stale}.csv").unlink(missing_ok=True)
-    for name, table in tables.items():  # the mark makes Excel read it as UTF-8
-        (sheets / f"{name}.csv").write_text(as_csv(table), encoding="utf-8-sig", newline="")
+    for name, table in tables.items():
+        (sheets / f"{name}.csv").write_text(UTF8_MARK + as_csv(table), encoding="utf-8", newline="")
     _write_workbook(folder / f"{stem}-tables.xlsx", tables)
 
 

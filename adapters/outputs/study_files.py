@@ -7,7 +7,7 @@ from typing import Any
 
 from adapters.outputs.plan_file import PLAN_FORMAT
 from adapters.outputs.results import as_json, prepare_folder, write_text
-from adapters.outputs.spreadsheets import as_csv
+from adapters.outputs.spreadsheets import UTF8_MARK, as_csv
 from adapters.reports.studies.findings import RIDE_THROUGH_FILE, Cell, Findings, Row, study_report
 from model.microgrid import Microgrid
 from planner.studies.trial import PlanFigures
@@ -31,8 +31,7 @@ def write_study(
         **{Path(name).stem.replace("-", "_"): rows for name, rows in findings.tables.items()},
         "notes": notes,
     }
-    # It holds users' names, and the mark makes Excel read them as UTF-8.
-    write_text(out / "study.csv", "\N{BYTE ORDER MARK}" + _csv(findings.rows))
+    write_text(out / "study.csv", UTF8_MARK + _csv(findings.rows))
     for stale in {RIDE_THROUGH_FILE} - findings.tables.keys():  # from an earlier study
         (out / stale).unlink(missing_ok=True)
     for name, rows in findings.tables.items():

@@ -137,7 +137,9 @@ def pareto(
         list[Objective] | None,
         typer.Option(help="What to trade cost against; emissions by default. Repeat it for more fronts."),
     ] = None,
-    points: Annotated[int, typer.Option(min=2, help="On each front, with the plain plan.")] = 6,
+    points: Annotated[
+        int | None, typer.Option(min=2, help="On each front, with the plain plan; 6 by default.")
+    ] = None,
     to: Annotated[
         float | None, typer.Option(min=0, help="Where the front ends: kg or kWh a year, or a share.")
     ] = None,

@@ -17,16 +17,20 @@ from ridethrough.commands.study.common import Options, problem_of, publish, runn
 from ridethrough.commands.study.runner import Runner
 
 _FAR_GAP = 0.01  # the far plan only marks where a front ends
-_USUAL_POINTS = 6  # what the command line gives when --points is left out
+_USUAL_POINTS = 6
 PlanJob = Job[PlanFigures]
 
 
 @dataclass(frozen=True)
 class Request:
     objectives: list[str]
-    points: int
+    given_points: int | None
     last_level: float | None
     weights: list[str]
+
+    @property
+    def points(self) -> int:
+        return self.given_points or _USUAL_POINTS
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ def pareto(site: Path, request: Request, options: Options) -> None:
     weightings = list(map(_weights, request.weights))
     objectives = list(dict.fromkeys(request.objectives or ["emissions"] * (not weightings)))
     _check_last_level(request.last_level, objectives)
-    if not objectives and request.points != _USUAL_POINTS:
+    if not objectives and request.given_points:
         raise InputError(
             "--points is for a front, and --weights alone makes none. Add an --objective, or leave it out."
         )
