@@ -309,6 +309,31 @@ def test_slots_that_cannot_be_kept_up_to_date_keep_the_battery_full(tmp_path, wh
     bench.until(lambda: bench.rig.power_kw("bess") > 1, 3600)
 
 
+def test_keeping_a_battery_full_leaves_writes_for_a_blackout_and_an_exit(tmp_path):
+    bench = bench_of(tmp_path, {"inverter": KELLERZA}, gensets={}, grid=grid(tariff={"periods": PEAKS}))
+    twin, writes_s = bench.twins["inverter"], bench.core.translator.writers["inverter"].memory["writes_s"]
+    writes_s.update({topic: [bench.now_s] * 36 for topic in writes_s})
+    written = twin.flash_writes
+    bench.act("override", asset="bess", mode="hold", minutes=5)
+    bench.run(60)
+    assert (bench.core.controller.parked, twin.flash_writes) == ({"bess"}, written)
+    bench.exit()
+    assert twin.flash_writes > written
+    bench.shadow = True
+    bench.start()
+    bench.run(200)
+    assert (bench.core.stale, bench.core.controller.parked) == ([], set())
+
+
+def test_a_solver_that_hangs_in_a_blackout_changes_only_the_present_slot(tmp_path):
+    bench = bench_of(tmp_path, {"inverter": KELLERZA}, gensets={})
+    bench.is_solver_hung = bench.is_grid_cut = True
+    bench.run(60)
+    written = bench.twins["inverter"].flash_writes
+    bench.run(300)
+    assert (bench.core.replanner.has_failed, bench.twins["inverter"].flash_writes) == (True, written)
+
+
 @pytest.mark.parametrize("starter", [SHELLY, TASMOTA], ids=["shelly", "tasmota"])
 def test_a_word_from_before_our_start_does_not_show_that_no_request_stands(tmp_path, starter):
     bench = bench_of(tmp_path, {"starter": starter, "meter": METER})

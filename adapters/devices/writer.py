@@ -16,6 +16,7 @@ _RETRY_S = 5
 _UNREAD_S = 120
 _STORED_TRIES = 3  # then hourly: a setting that will not take must not use up the flash
 _SAFETY_BUDGETS = 3  # the writes that keep a site lit go on up to this many budgets
+_PARKED_BUDGETS = 1.5  # those that keep a spent battery full must leave some for them
 _RESTED_SHARE = 0.75  # of its budget, to which a spent battery's writes must fall before it is planned again
 
 
@@ -196,8 +197,9 @@ class Writer:
         return since_s >= _RETRY_S or _agree(command, wanted, setting.seen)  # it has just fallen back
 
     def _is_spent(self, setting: _Setting, order: Order, now_s: float) -> bool:
-        is_safety = order.is_release or not order.variables["grid_up"] or self._is_parked(setting)
-        return self._used_share(setting, now_s) >= (_SAFETY_BUDGETS if is_safety else 1)
+        budgets = _PARKED_BUDGETS if self._is_parked(setting) else 1
+        is_safety = order.is_release or not order.variables["grid_up"]
+        return self._used_share(setting, now_s) >= (_SAFETY_BUDGETS if is_safety else budgets)
 
     def _used_share(self, setting: _Setting, now_s: float) -> float:
         if (budget := setting.command.writes_per_day) is None:

@@ -109,7 +109,7 @@ class LiveController(Controller):
             return "fuel changed"
         # A plan rounds a minimum run up to whole steps.
         ends_s = (end_s for each in then.must_run_until_s.values() for end_s in each)
-        is_over = state.grid_up and any(then.state.time_s < end_s <= state.time_s for end_s in ends_s)
+        is_over = any(then.state.time_s < end_s <= state.time_s for end_s in ends_s)
         return "minimum run over" if is_over else None
 
     def situation(self, state: State) -> Situation:
@@ -148,7 +148,7 @@ class LiveController(Controller):
         """Slots that cannot be kept up to date must not be left to drain the battery, or never to fill it."""
         is_adrift = has_planning_failed and (self.plan is None or self.plan.step_at(state) is None)
         parked = frozenset(name for name in self._slot_counts if is_adrift or name in out_of_writes)
-        if parked == self.parked:
+        if parked == self.parked or not state.grid_up:  # as in `table`
             return
         for name in parked - self.parked:
             battery, count = self.microgrid.batteries[name], self._slot_counts[name]

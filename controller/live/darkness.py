@@ -27,14 +27,13 @@ class Darkness:
         self, state: State, fresh: dict[str, Any], load_kw: float | None, supply_kw: float, lately_kw: float
     ) -> None:
         """If no power flows once a genset has run a while, none is wanted."""
-        if not any(state.running.values()):
+        if not (has_genset := any(state.running.values())):
             self._unpowered_s = state.time_s
-        self.is_dark = (
-            not state.grid_up
-            and 0 <= state.time_s - self._unpowered_s < _PICK_UP_S
-            and self._is_unserved(state, fresh, load_kw, supply_kw, lately_kw)
-        )
-        self._judge_batteries(state, fresh, lately_kw)
+        is_unserved = self._is_unserved(state, fresh, load_kw, supply_kw, lately_kw)
+        is_picking_up = 0 <= state.time_s - self._unpowered_s < _PICK_UP_S
+        self.is_dark = not state.grid_up and is_unserved and is_picking_up
+        is_carried = not has_genset and supply_kw >= _CARRYING_SHARE * lately_kw
+        self._judge_batteries(state, fresh, lately_kw, was_false_alarm=is_unserved or is_carried)
 
     def _is_unserved(
         self, state: State, fresh: dict[str, Any], load_kw: float | None, supply_kw: float, lately_kw: float
@@ -49,13 +48,16 @@ class Darkness:
             return bool(fresh[LOAD].kw <= noise_kw and supply_kw < _CARRYING_SHARE * lately_kw)
         return bool(state.stored_kwh) and abs(supply_kw) <= _IDLE_SHARE * lately_kw
 
-    def _judge_batteries(self, state: State, fresh: dict[str, Any], lately_kw: float) -> None:
-        given_kw = sum(fresh[name].kw for name in state.stored_kwh)
+    def _judge_batteries(
+        self, state: State, fresh: dict[str, Any], lately_kw: float, was_false_alarm: bool
+    ) -> None:
+        """It was a false alarm if a genset finds no load, or if the load is carried before one runs."""
+        is_giving = sum(fresh[name].kw for name in state.stored_kwh) > 2 * _IDLE_SHARE * lately_kw
         if self.is_dark:
             self._dark_s = state.time_s
             if not self.doubts_batteries and self._has_charge(state):
                 self.doubts_batteries, self._let_downs = True, self._let_downs + 1
-        elif state.grid_up or lately_kw <= self._no_load_kw or given_kw > 2 * _IDLE_SHARE * lately_kw:
+        elif state.grid_up or lately_kw <= self._no_load_kw or is_giving or was_false_alarm:
             self.doubts_batteries, self._let_downs = False, 0
         elif state.time_s - self._dark_s >= _DOUBT_S * 2 ** min(4, self._let_downs - 1):
             self.doubts_batteries = False

@@ -119,7 +119,8 @@ class GensetBank(GensetGroup):
         if self._genset.parallel or not state.grid_up:  # running unloaded harms a diesel
             carrying = max(wanted, self.forced, bool(self.exercising))
         self._exercise(state, wanted)
-        is_sure = self.is_grid_known and not self.is_sole_supply  # of what would carry the site instead
+        is_needed = self.is_sole_supply and state.fuel_l.get(self._name) != 0
+        is_sure = self.is_grid_known and not is_needed  # of what would carry the site instead
         for machine in self._in(Phase.COOLING):
             if not (is_sure and (state.grid_up or machine.is_sound)):  # an unsound one might not restart
                 machine.enter(Phase.LOADED, now_s)

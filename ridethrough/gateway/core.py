@@ -229,7 +229,8 @@ class Core:
 
     def _command(self, picture: Picture) -> None:
         state, hours = picture.state, max(self.tick_s, _LEAST_HOLD_S) / HOUR_S
-        self.controller.park_slots(state, self.translator.out_of_writes, self.replanner.has_failed)
+        out_of_writes = set() if self.setup.shadow else self.translator.out_of_writes
+        self.controller.park_slots(state, out_of_writes, self.replanner.has_failed)
         if self.extension:
             setpoints = self.extension.decide(picture, hours, self.controller.decide)
         else:
