@@ -28,6 +28,7 @@ from adapters.mqtt.link import Link
 from adapters.sites.example_site import write_example_site
 
 TRIALS, PAGES = 20, 20
+GRID_TOPIC = "ridethrough/clinic/meter/grid"
 UP, DOWN = {"kw": 60, "available": True}, {"kw": 0, "available": False}
 METERS = {
     "load": {"kw": 60},
@@ -76,9 +77,10 @@ def is_solving(process):
 def answers_ms(link, heard, devices, process, in_a_solve):
     """From publishing the grid's loss to hearing the genset's setpoint change, so the broker counts twice."""
     found = []
+    # A repeated "up" from the devices' own connection could land just after the loss, and take it back.
+    del devices.meters["grid"]
     for _ in range(4 * TRIALS):
-        devices.meters["grid"] = UP
-        devices.send("meter/grid", UP)
+        link.publish(GRID_TOPIC, UP)
         time.sleep(random.uniform(1.0, 1.5))
         if in_a_solve:
             devices.send(
@@ -89,14 +91,15 @@ def answers_ms(link, heard, devices, process, in_a_solve):
             continue
         while not heard.empty():
             heard.get()
-        devices.meters["grid"], began_s = DOWN, time.perf_counter()
-        link.publish("ridethrough/clinic/meter/grid", DOWN)
+        began_s = time.perf_counter()
+        link.publish(GRID_TOPIC, DOWN)
         while json.loads((answer := heard.get(timeout=10))[1].payload).get("on_expiry") != "hold":
             pass
         found.append(1000 * (answer[0] - began_s))
         time.sleep(0.7)
         if len(found) == TRIALS:
             break
+    devices.meters["grid"] = DOWN
     return found
 
 
