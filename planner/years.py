@@ -71,6 +71,7 @@ class Years:
     statuses: dict[int, Statuses] = field(default_factory=dict, init=False)  # first bases, from another plan
     _bases: dict[int, Any] = field(default_factory=dict, init=False)
     _priced: dict[tuple[int, bytes], Priced] = field(default_factory=dict, init=False)
+    _dispatched: dict[bytes, dict[int, Dispatch]] = field(default_factory=dict, init=False)
 
     @cached_property
     def levels(self) -> dict[str, float]:
@@ -143,10 +144,18 @@ class Years:
         return [cut for cut in self._each(job, range(len(self.cases))) if cut.value > 10 * _MET]
 
     def dispatches(self, capacities: Floats, numbers: list[int]) -> list[Dispatch]:
+        """The last fleet's are kept, since the replay and the report ask for the same years."""
+
         def job(programme: YearSolver, number: int) -> Dispatch:
             return self._solve(programme, number, capacities[self.cases[number].year])[1]()
 
-        return self._each(job, numbers)
+        fleet = capacities.tobytes()
+        if fleet not in self._dispatched:
+            self._dispatched.clear()
+        known = self._dispatched.setdefault(fleet, {})
+        missing = [number for number in numbers if number not in known]
+        known.update(zip(missing, self._each(job, missing), strict=True))
+        return [known[number] for number in numbers]
 
     def statuses_at(self, capacities: Floats) -> list[Statuses]:
         """Each case's best basis, for another plan to start from."""

@@ -1,5 +1,7 @@
 """The entry point, for `ridethrough` and for `python -m ridethrough`."""
 
+import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -9,6 +11,7 @@ def main() -> None:
     _prefer_own_packages()
     # The arrays here are small, and a pool of BLAS threads would only spin beside the solver.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # or leaving takes half a second, to walk objects that are about to go
     from ridethrough.cli import run_cli
 
     run_cli()

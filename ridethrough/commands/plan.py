@@ -10,6 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from adapters.host.process import solving_in_threads
 from adapters.outputs.plan_file import plan_fields
 from adapters.outputs.results import as_json, prepare_folder, write_text
 from adapters.outputs.spreadsheets import write_tables
@@ -47,7 +48,7 @@ class Request:
 
 
 def plan(site: Path, out: Path, request: Request, json: bool) -> None:
-    with _time_left(request.time_limit_s) as seconds_left:
+    with _time_left(request.time_limit_s) as seconds_left, solving_in_threads():
         data = read_site(site)
         terminal.note(
             usage.unused_notes(data.file.site, usage.planning(request.replay != "none" or request.refine))
