@@ -20,6 +20,11 @@ _STORED_KWH = {"mill": 600, "clinic": 0.5, "school": 0.75}  # the buyers' last 9
 _BATTERY_KW, _GENSET_KW, _START_S = 100, 50, 2
 
 
+def _zone_with_a_long_step():
+    """The buyers' batteries can see out a step's last 90 s, and then they rightly buy nothing in it."""
+    return "UTC" if time.time() % 1800 < 1200 else "Asia/Kathmandu"  # whose half hours begin 15 minutes later
+
+
 class GuardedMosquitto(Mosquitto):
     """With the sample access list. Each password is its user's name backwards."""
 
@@ -119,9 +124,11 @@ class Street:
 
     def __init__(self, folder):
         self.folder, self.broker, self.breaker = folder, GuardedMosquitto(folder).start(), {"open": True}
+        self._zone = _zone_with_a_long_step()
         self.gateways = {name: Service(self._site(name)) for name in LOADS_KW}
         members = [{"name": name} for name in LOADS_KW]
-        market = write_market(folder, members, timezone="UTC", mqtt=self.broker.login(folder, "coordinator"))
+        login = self.broker.login(folder, "coordinator")
+        market = write_market(folder, members, timezone=self._zone, mqtt=login)
         command = [
             sys.executable,
             "-m",
@@ -168,6 +175,7 @@ class Street:
             folder,
             outage_rows=[(from_now(minutes=-10), from_now(hours=3))],
             name=name,
+            timezone=self._zone,
             load={"series": LOADS_KW[name], "lost_load_cost_per_kwh": 10},
             grid=grid(outages=[{"file": "outages.csv"}]),
             batteries={"bess": bess},
