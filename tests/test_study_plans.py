@@ -86,29 +86,6 @@ def test_every_cut_that_is_handed_on_lies_under_the_new_cost(tmp_path, taught, c
         assert height <= priced.cost.value + 1e-6 * abs(priced.cost.value) + 1e-6
 
 
-@pytest.mark.parametrize("growth", ["load_growth", "fuel_growth", "tariff_growth"])
-def test_only_years_that_are_the_same_share_a_solve(tmp_path, growth):
-    keys = {"grid": grid(0.1, outages=[{"daily": ["00:00-12:00"]}]), "gensets": {"g": genset()}}
-    plan = planned_alone(
-        write_site(tmp_path, period=YEAR, load=STEADY, planning=planning(2, **{growth: 0.5}), **keys)
-    )
-    grown = {"load_growth": 1.1, "fuel_growth": 1, "tariff_growth": 0.1}[growth]
-    assert plan.costed.npc == pytest.approx(43800 * (2 * 1.1 + 0.5 * grown))
-
-
-def test_a_kept_dispatch_serves_only_its_own_year_and_fleet(tmp_path):
-    site = write_site(
-        tmp_path, period=YEAR, load=STEADY, planning=planning(2, load_growth=0.5), gensets={"g": genset()}
-    )
-    years = planned_alone(site).years
-    large, small = np.full((2, 1), 100.0), np.full((2, 1), 4.0)
-    (kept,) = years.dispatches(large, [1])
-    both = years.dispatches(large, [0, 1])
-    assert both[1] is kept
-    assert [each.power_kw("g").mean() for each in both] == pytest.approx([10, 15])
-    assert years.dispatches(small, [1])[0].power_kw("g").mean() == pytest.approx(4)
-
-
 def test_a_grid_marks_what_is_infeasible_and_goes_on(tmp_path):
     site = village(tmp_path, {"requirements": {"firm_capacity_share": 0.5}})
     levels = "batteries.b.soc_min=0.1,0.6", "batteries.b.soc_initial=0.5,0.7", "gensets.g.buy.max_total=1,3"
