@@ -126,8 +126,16 @@ def explain(details: ErrorDetails) -> Fault:
         fix = "needs a number with a decimal point and no unit or quotes, or {file: ..., column: ...}"
     if details["type"] == "float_type" and (percent := re.fullmatch(r"(-?\d{1,3}(\.\d+)?) ?%", str(given))):
         fix = f"needs a number, not a percentage. Write {float(percent[1]) / 100:g}"
+    if _may_be_secret(keys, details):
+        return Fault(keys, f"{fix}.")
     shown = "a list" if isinstance(given, list) else "keys" if isinstance(given, dict) else f"{given!r:.60}"
     return Fault(keys, f"{fix} (found {shown}).")
+
+
+def _may_be_secret(keys: Keys, details: ErrorDetails) -> bool:
+    """A token or a private address gets pasted in the place of its section, or of the name that holds it."""
+    is_holder = any(str(key).endswith(("_env", "_file")) for key in keys[-1:])
+    return is_holder or details["type"] == "model_type"
 
 
 def series_options(flags: dict[str, Any]) -> SeriesOptions:

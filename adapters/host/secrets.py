@@ -2,6 +2,7 @@
 
 import os
 
+from config.errors import InputError
 from config.fields import Section
 from config.text import read_text
 from config.yaml_file import KeyPath, YamlFile
@@ -14,7 +15,12 @@ def read_secret(file: YamlFile, keys: KeyPath, section: Section, stem: str) -> s
         empty = "that environment variable is not set. Set it, and give its name here, not the secret."
     elif path := getattr(section, f"{stem}_file"):
         keys = [*keys, f"{stem}_file"]
-        secret, empty = read_text(file.resolve(keys, path)), "that file is empty. Put the secret in it."
+        try:
+            found = file.resolve(keys, path)
+        except InputError:  # which quotes the path, and that may be the secret itself
+            fix = "Give its path from this file's folder, not the secret."
+            raise file.error(keys, f"there is no such file. {fix}") from None
+        secret, empty = read_text(found), "that file is empty. Put the secret in it."
     else:
         return None
     if not (secret := secret.strip()):
@@ -22,3 +28,8 @@ def read_secret(file: YamlFile, keys: KeyPath, section: Section, stem: str) -> s
     if not secret.isprintable():
         raise file.error(keys, "the secret has several lines or a control character. Give it alone.")
     return secret
+
+
+def without_secret(said: str, secret: str | None) -> str:
+    """A server, or a proxy before it, may repeat our request in its reply."""
+    return said.replace(secret, "[secret]") if secret else said

@@ -12,6 +12,7 @@ from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 
 from adapters.feeds.http import failure_words, retry_after_s
+from adapters.host.secrets import without_secret
 from adapters.storage.store import FORWARDED, Point, Store
 from config.gateway import InfluxDb
 
@@ -84,7 +85,7 @@ class Forwarder:
                     "InfluxDB refused points, which stay in the store (refusal %d, status %d): %.300r",
                     self._refusals,
                     error.status,
-                    said,
+                    without_secret(said, self._client.token),
                 )
 
     def _line(self, point: Point) -> Any:

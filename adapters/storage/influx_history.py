@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from influxdb_client import InfluxDBClient
 
+from adapters.host.secrets import without_secret
 from adapters.storage.influx import fault_words
 from config.errors import InputError
 from config.gateway import InfluxDb
@@ -87,7 +88,7 @@ def _series(client: Any, bucket: str, query: str) -> dict[str, Any]:
     try:
         (result,) = json.loads(reply)["results"]
         if "error" in result:
-            raise _no_history(f"{result['error']:.200}")
+            raise _no_history(without_secret(str(result["error"]), client.token)[:200])
         return (result.get("series") or [{}])[0]
     except (ValueError, LookupError, TypeError):
         raise _no_history("its reply is not InfluxDB's") from None
