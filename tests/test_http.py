@@ -79,3 +79,9 @@ def test_the_environments_proxy_is_used(stand_in, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("http_proxy", proxy.url)
     assert request(service.url).json() == ["proxy"]
+
+
+def test_a_token_pasted_with_curly_quotes_is_named_as_the_cause(stand_in):
+    server = stand_in(lambda asked: (200, "", {}))
+    with pytest.raises(FeedFault, match="copy the token again"):
+        request(server.url, headers={"token": "\u201cs3cret\u201d"})

@@ -105,6 +105,7 @@ def failure_words(error: BaseException) -> str:
     meanings: list[tuple[Any, str]] = [
         ((InvalidSchema, InvalidURL, MissingSchema), "its address must be http:// or https:// and a host"),
         (TooManyRedirects, "it redirects without end"),
+        (UnicodeEncodeError, "its token has a character that HTTP cannot carry; copy the token again"),
         (exceptions.ProxyError, "the proxy that the environment names cannot be reached"),
         (ssl.SSLCertVerificationError, "its certificate is not trusted; check it, and this machine's clock"),
         (ssl.SSLError, "the TLS handshake failed"),
