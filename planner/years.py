@@ -52,6 +52,18 @@ class Priced:
         return replace(self, cost=replace(self.cost, case=number), miss=miss)
 
 
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """A case's best basis at a point."""
+
+    case: int
+    point: Floats
+    basis: Any
+
+    def distance_to(self, point: Floats) -> float:
+        return float(np.abs(self.point - point).sum())
+
+
 @dataclass(frozen=True)
 class Solvers:
     """Results follow from `count`, since each solver starts a year from its last. Threads set the pace."""
@@ -62,14 +74,15 @@ class Solvers:
 
 @dataclass(frozen=True, eq=False)
 class Years:
-    """The cases share one compiled matrix, and each starts from its own last basis."""
+    """The cases share one compiled matrix, and each starts from a basis found at capacities like its own."""
 
     estate: Estate
     cases: list[Case]
     shadow_prices: dict[str, float] = field(default_factory=dict)  # on the `YEARLY` totals; never billed
     solvers: Solvers = field(default_factory=Solvers)
     statuses: dict[int, Statuses] = field(default_factory=dict, init=False)  # first bases, from another plan
-    _bases: dict[int, Any] = field(default_factory=dict, init=False)
+    _starts: dict[int, _Start] = field(default_factory=dict, init=False)  # each case's last
+    _held: dict[YearSolver, _Start] = field(default_factory=dict, init=False)  # where each solver stands
     _priced: dict[tuple[int, bytes], Priced] = field(default_factory=dict, init=False)
     _dispatched: dict[bytes, dict[int, Dispatch]] = field(default_factory=dict, init=False)
 
@@ -119,10 +132,8 @@ class Years:
         solved = self._each(job, [numbers[0] for numbers in twins.values()])
         for numbers, priced in zip(twins.values(), solved, strict=True):
             for number in numbers:
-                self._priced[keys[number]], self._bases[number] = (
-                    priced.of_case(number),
-                    self._bases[numbers[0]],
-                )
+                self._priced[keys[number]] = priced.of_case(number)
+                self._starts[number] = self._starts[numbers[0]]
         return [self._priced[key] for key in keys]
 
     @cached_property
@@ -184,7 +195,7 @@ class Years:
         case, point = self.cases[number], self._uneased(capacities)
         microgrid, constant = self._ready(programme, number, point)
         solution, miss = programme.solve(), None
-        self._bases[number] = programme.basis()
+        self._starts[number] = self._held[programme] = _Start(number, point, programme.basis())
         if any(solution["excess", key][0] > _MET * self._scale for key in self.levels):
             miss = self._miss(programme, number, point)
             if miss.value <= _MET:  # they can be met, at more than the penalty
@@ -216,13 +227,18 @@ class Years:
         return microgrid, constant
 
     def _ready(self, programme: YearSolver, number: int, point: Floats) -> tuple[Microgrid, float]:
-        """Posed, and at its own last basis. With none, a case starts from the one before."""
+        """Posed, and at its own last basis unless the year before is nearer, as it is after a long move."""
         posed = self._pose(programme, number, point)
-        if number in self._bases:
-            programme.start_from(self._bases[number])
-        elif number in self.statuses:
-            programme.start_from_statuses(self.statuses[number])
+        own, held = self._starts.get(number), self._held.pop(programme, None)
+        if own is None:
+            if number in self.statuses:
+                programme.start_from_statuses(self.statuses[number])
+        elif not (held and self._follows(number, held) and held.distance_to(point) < own.distance_to(point)):
+            programme.start_from(own.basis)
         return posed
+
+    def _follows(self, number: int, start: _Start) -> bool:
+        return start.case == number - 1 and self.cases[start.case].future is self.cases[number].future
 
     def _uneased(self, capacities: Floats) -> Floats:
         return np.append(capacities, np.zeros(len(self.levels)))
@@ -230,6 +246,7 @@ class Years:
     def _miss(self, programme: YearSolver, number: int, point: Floats) -> Cut:
         """The least by which a posed case can miss its requirements, as a share of the load."""
         programme.cost[:] = 0
+        self._held.pop(programme, None)
         for key in self.levels:
             programme.add_cost(("excess", key), 1.0)
         solution = programme.solve()
