@@ -2,11 +2,11 @@
 
 import json
 import shutil
-from itertools import groupby
 
 import numpy as np
 import pytest
 from bench import Bench, steady_site
+from genset_bench import WIRINGS, blackout, runs, words
 from sites import battery, genset
 
 from adapters.actions import Refused
@@ -14,28 +14,7 @@ from config.assets import Genset
 from controller import sharing
 from controller.live.genset_report import Totals, attributed
 from controller.live.genset_unit import Feedback, Machine
-from controller.live.reasons import unit_words
 from model.plant import Present
-
-WIRINGS = pytest.mark.parametrize("by_unit", [(), ("diesel",)], ids=["totals", "one by one"])
-
-
-def blackout(folder, soc=0.14, by_unit=(), **keys):
-    """The grid has just gone, with eight minutes of charge."""
-    sets = genset(**{"start_cost": 5, "idle_fuel_l_per_kw_h": 0.08, "unit_kw": 100} | keys)
-    bench = Bench(steady_site(folder, gensets={"diesel": sets}), by_unit=by_unit)
-    bench.run(30)
-    bench.charge_to(soc)
-    bench.is_grid_cut = True
-    return bench
-
-
-def runs(values):
-    return [value for value, _ in groupby(values)]
-
-
-def words(bench, unit=1):
-    return unit_words(bench.core.controller.banks["diesel"], bench.machine(unit))
 
 
 def test_a_set_goes_through_every_phase_and_is_loaded_only_when_warm(tmp_path):
@@ -120,46 +99,6 @@ def test_where_totals_hide_which_unit_stopped_the_other_is_left_running(tmp_path
     bench.run(60)
     bench.motors[broken].is_broken = True
     assert all(bench.run(900, lambda: bench.motors[1 - broken].is_running))
-
-
-@WIRINGS
-def test_a_lock_out_unloads_withdraws_and_is_in_force_only_after_the_read_back(tmp_path, by_unit):
-    bench = blackout(tmp_path, units=2, by_unit=by_unit)
-    bench.run(1200)
-    bench.bus.sent.clear()
-    bench.act("lock_out", asset="diesel", unit=1)
-    states = bench.run(120, lambda: (words(bench), bench.motors[0].is_requested))
-    assert runs(states) == [
-        ("unloading for a lock-out", True),
-        ("lock-out ordered, but not yet confirmed", False),
-        ("locked out", False),
-    ]
-    assert bench.setpoints("diesel")[0]["kw"] == 0
-    assert bench.core.controller.plan.dispatch["running", "diesel"].max() == 1
-    assert (bench.motors[1].is_running, bench.lost_kwh) == (True, 0)
-
-
-def test_a_lock_out_outlives_restarts_and_weeks_and_a_dark_site(tmp_path):
-    bench = blackout(tmp_path, soc=0.1)
-    bench.act("lock_out", asset="diesel")
-    bench.crash()
-    bench.rig.now_s += 90 * 86400
-    bench.start()
-    bench.run(600)
-    assert (bench.motors[0].cranks, words(bench)) == (0, "locked out")
-    with pytest.raises(Refused, match="0 of diesel's units"):
-        bench.act("override", asset="diesel", mode="run", minutes=5, confirm=True)
-    bench.act("release", asset="diesel")
-    bench.until(lambda: bench.motors[0].is_running, 60)
-
-
-def test_a_lock_out_that_cannot_be_read_back_is_never_shown_in_force(tmp_path):
-    bench = blackout(tmp_path)
-    bench.run(900)
-    bench.hardware.silent.add("")
-    bench.act("lock_out", asset="diesel")
-    assert "locked out" not in bench.run(300, lambda: words(bench))
-    assert "lock-out:diesel/1" in bench.alarms
 
 
 @WIRINGS
@@ -297,24 +236,6 @@ def test_a_stray_reading_of_one_unit_does_not_disable_the_group(tmp_path):
     bench.publish("meter/diesel/1", {"kw": 0, "running": 0})
     bench.run(900)
     assert (bench.rig.running("diesel"), bench.lost_kwh, bench.alarms) == (1, 0, set())
-
-
-def test_a_reading_dated_ahead_is_no_read_back(tmp_path):
-    bench = Bench(steady_site(tmp_path))
-    bench.hardware.native.metered.add("diesel")
-    ahead = bench.data.microgrid.calendar.iso(bench.now_s + 50)
-    bench.publish("meter/diesel", {"kw": 0, "running": 0, "requested": False, "time": ahead})
-    bench.run(10)
-    bench.act("lock_out", asset="diesel")
-    assert "locked out" not in bench.run(100, lambda: words(bench))
-
-
-def test_renaming_a_group_does_not_lift_its_lock_out(tmp_path):
-    bench = blackout(tmp_path)
-    bench.act("lock_out", asset="diesel")
-    bench.crash()
-    renamed = Bench(steady_site(tmp_path, gensets={"big": genset()}))
-    assert renamed.machine(name="big").unit.is_locked_out
 
 
 @pytest.mark.parametrize(("units", "keeps_full"), [(1, True), (2, False)])
